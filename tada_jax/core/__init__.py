@@ -1,0 +1,1 @@
+"""Pure array functions. Nothing here touches pandas, files or global settings."""

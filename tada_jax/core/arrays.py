@@ -1,0 +1,122 @@
+"""Array building blocks that are quick on CPU and GPU alike."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+_TILE = 16
+
+LOG_ZERO = -1e4
+"""Stands for log 0: its exponential is exactly 0, and arithmetic on it stays finite."""
+
+
+def epsilon(like: Array) -> float:
+    """The rounding unit of an array's dtype."""
+    return float(jnp.finfo(like.dtype).eps)
+
+
+def dot(left: Array, right: Array) -> Array:
+    """A matrix product that a GPU may not round to fewer bits."""
+    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
+
+
+def divide(top: Array, bottom: Array) -> Array:
+    """`top / bottom`, and 0 where `bottom` is not positive, with finite derivatives."""
+    usable = bottom > 0
+    return jnp.where(usable, top / jnp.where(usable, bottom, 1), 0)
+
+
+def safe_log(values: Array) -> Array:
+    """The logarithm, with `LOG_ZERO` where a value is not positive."""
+    positive = values > 0
+    return jnp.where(positive, jnp.log(jnp.where(positive, values, 1)), LOG_ZERO)
+
+
+def take(values: Array, index: Array) -> Array:
+    """`values[..., index]` for indices known to be in range."""
+    return values.at[..., index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def pad_last(values: Array, before: int, after: int, fill: float = 0) -> Array:
+    """Pad the last axis with a constant."""
+    if before == after == 0:
+        return values
+    widths = [(0, 0, 0)] * (values.ndim - 1) + [(before, after, 0)]
+    return lax.pad(values, np.asarray(fill, values.dtype), widths)
+
+
+def _running_sum(values: Array, reverse: bool, strict: bool) -> Array:
+    # Triangular products over tiles: three times quicker than `cumsum` on CPU, and of
+    # logarithmic depth, unlike a scan, so one form suits every back end.
+    size = values.shape[-1]
+    width = size if size <= 2 * _TILE else _TILE
+    triangle = np.tri(width, k=-int(strict), dtype=values.dtype)
+    matrix = jnp.asarray(triangle if reverse else triangle.T)
+    if width == size:
+        return dot(values.reshape(-1, width), matrix).reshape(values.shape)
+    padded = pad_last(values, 0, -size % width)
+    tiles = padded.reshape(*values.shape[:-1], -1, width)
+    inner = dot(tiles.reshape(-1, width), matrix).reshape(tiles.shape)
+    edge = 0 if reverse else -1
+    totals = inner[..., edge] + tiles[..., edge] if strict else inner[..., edge]
+    carried = _running_sum(totals, reverse, strict=True)
+    return (inner + carried[..., None]).reshape(padded.shape)[..., :size]
+
+
+def prefix_sum(values: Float[Array, "*batch rows"]) -> Float[Array, "*batch rows"]:
+    """The sum of each entry and all before it."""
+    return _running_sum(values, reverse=False, strict=False)
+
+
+def suffix_sum(values: Float[Array, "*batch rows"]) -> Float[Array, "*batch rows"]:
+    """The sum of each entry and all after it."""
+    return _running_sum(values, reverse=True, strict=False)
+
+
+def gram(columns: Float[Array, "k rows"], weights: Float[Array, " rows"]) -> Float[Array, "k k"]:
+    """The weighted sum of the outer products of `columns[:, i]`."""
+    k, rows = columns.shape
+    if k <= 8 and rows <= 8192:
+        # Resamples share these products, so a whole chunk needs one matrix product.
+        products = (columns[:, None] * columns[None]).reshape(k * k, rows)
+        return dot(weights, products.T).reshape(k, k)
+    return dot(columns * weights[None], columns.T)
+
+
+def diagonal(matrix: Float[Array, "k k"]) -> Float[Array, " k"]:
+    """The diagonal, as a strided slice, which batches better than a gather."""
+    return matrix.ravel()[:: matrix.shape[0] + 1]
+
+
+def barred(allowed: Array, like: Array) -> Array:
+    """0 where allowed and infinity elsewhere. Adding it masks a lookup without a branch."""
+    return jnp.where(allowed, 0, jnp.inf).astype(like.dtype)
+
+
+def standardise(columns: Float[Array, "k rows"]) -> tuple[Float[Array, "k rows"], Array]:
+    """Columns with mean 0 and variance 1, and the divisors used."""
+    frozen = lax.stop_gradient(columns)
+    spread = frozen.std(axis=1)
+    scale = jnp.where(spread > 0, spread, 1)
+    return (columns - frozen.mean(axis=1, keepdims=True)) / scale[:, None], scale
+
+
+def count_up_to(
+    tables: Float[Array, "tables size"],
+    table: Int[Array, " queries"],
+    limit: Float[Array, " queries"],
+) -> Int[Array, " queries"]:
+    """For each query, how many entries of its sorted table are at most `limit`."""
+    number, size = tables.shape
+    depth = size.bit_length()
+    flat = pad_last(tables, 1, (1 << depth) - size - 1, np.inf).ravel()
+    origin = table << depth if number > 1 else jnp.zeros_like(table)
+
+    # A rolled loop: unrolled, XLA fuses the levels into scalar code three times slower.
+    def descend(probe: Array, half: Array) -> tuple[Array, None]:
+        return probe + jnp.where(take(flat, probe) <= limit, half, -jnp.maximum(half, 1)), None
+
+    halves = (1 << np.arange(depth, dtype=np.int32)[::-1]) >> 1
+    position = lax.scan(descend, origin + (1 << (depth - 1)), halves)[0]
+    return jnp.minimum(position - origin, size)

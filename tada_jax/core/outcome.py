@@ -1,0 +1,59 @@
+"""The weighted Cox model of the arm alone (Yan et al. 2025, section 3.3)."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from tada_jax.core.arrays import divide, safe_log, take
+from tada_jax.core.risk_sums import RiskSums
+from tada_jax.core.solver import Local, minimise
+from tada_jax.core.status import Status, first_failure, require
+from tada_jax.core.timeline import Timeline
+
+
+def _model(point: Array, data: tuple[Array, Array, Array]) -> Local:
+    mass, treated_share, treated_events = data
+    treated = treated_share * jnp.exp(point[0])
+    total = treated + (1 - treated_share)
+    share = treated / total
+    information = jnp.sum(mass * share * (1 - share))
+    return Local(
+        jnp.sum(mass * jnp.log(total)) - treated_events * point[0],
+        (jnp.sum(mass * share) - treated_events)[None],
+        information[None, None],
+        jnp.abs(information)[None],
+    )
+
+
+def log_hazard_ratio(
+    sums: RiskSums, ties: str, timeline: Timeline
+) -> tuple[Float[Array, ""], Int[Array, ""]]:
+    """The log hazard ratio of arm 1 over arm 0, and a status."""
+    # Only times with both arms at risk carry information.
+    contested = jnp.all(sums.at_risk > 0, axis=0)
+    events = jnp.where(contested[None], sums.events, 0)
+    at_risk, mass = sums.at_risk, events.sum(axis=0)
+    if ties == "efron":
+        tied = take(events, timeline.first)
+        each, departed = timeline.efron(sums.happened)
+        mass = each * tied.sum(axis=0)
+        at_risk = at_risk - departed[None] * tied
+    share = jnp.where(contested, divide(at_risk[1], at_risk.sum(axis=0)), 0.5)
+    totals = events.sum(axis=1)
+    finite = jnp.all(totals > 0)
+
+    # The Mantel-Haenszel ratio is nearly the answer already.
+    crossed = jnp.sum(events * jnp.stack([share, 1 - share]), axis=1)
+    start = safe_log(crossed[1]) - safe_log(crossed[0])
+    # The solver's tolerance is absolute, so put the weights on the scale of a count.
+    scale = lax.stop_gradient(
+        jnp.where(finite, divide(jnp.asarray(100, mass.dtype), totals.min()), 0)
+    )
+    data = (scale * mass, share, scale * totals[1])
+    solution, converged = minimise(_model, jnp.where(finite, start, 0)[None], data)
+    # Augmented curves can rise, and then the likelihood need not be concave.
+    converged &= _model(solution, data).hessian[0, 0] > 0
+    return solution[0], first_failure(
+        require(finite, Status.INFINITE_ESTIMATE),
+        require(converged, Status.OUTCOME_NOT_CONVERGED),
+    )

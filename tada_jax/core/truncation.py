@@ -1,0 +1,107 @@
+"""The exact quantile of a pool of weights, by a bracketing search that snaps to its values."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from tada_jax.core.arrays import divide, epsilon, safe_log, take
+from tada_jax.core.pools import Pool
+
+_INTERPOLATED_PROBES = 12
+_MAX_PROBES = 400
+
+
+class _Bracket(NamedTuple):
+    """The wanted order statistic lies in `[low, high]`, both values of the pool."""
+
+    low: Array
+    high: Array
+    cut: Array
+    pivot: Array
+    last_pivot: Array
+    last_gap: Array
+    rise: Array
+    run: Array
+    probes: Array
+
+
+def _logit(count: Array, size: Array) -> Array:
+    return jnp.log((count + 0.5) / (jnp.maximum(size - count, 0) + 0.5))
+
+
+def _order_statistic(pool: Pool, rank: Array) -> tuple[Array, Array]:
+    """The least log weight with more than `rank` pairs at or under it, and the cut there."""
+    size, top = pool.size(), pool.split(pool.everything()).below
+    wanted = _logit(jnp.floor(rank) + 0.5, size)
+
+    # The pool's distribution is close to logistic, which gives a first guess and a slope.
+    typical = pool.weights.log_at(pool.end * 5 // 8)
+    share = pool.counts * take(pool.seen, pool.end) * (typical > -100)
+    centre = divide(jnp.sum(share * typical), share.sum())
+    run = 0.55 * jnp.sqrt(divide(jnp.sum(share * (typical - centre) ** 2), share.sum())) + 1e-3
+
+    def rounding(state: _Bracket) -> Array:
+        return 32 * epsilon(top) * (1 + jnp.abs(state.high))
+
+    def unfinished(state: _Bracket) -> Array:
+        return (state.high - state.low > 2 * rounding(state)) & (state.probes < _MAX_PROBES)
+
+    def probe(state: _Bracket) -> _Bracket:
+        bisect = (state.probes >= _INTERPOLATED_PROBES) & (state.probes % 2 == 0)
+        middle = 0.5 * (jnp.maximum(state.low, state.high - 2.0**10) + state.high)
+        pivot = jnp.where(bisect | jnp.isnan(state.pivot), middle, state.pivot)
+        pivot = jnp.clip(pivot, state.low + rounding(state), state.high - rounding(state))
+        cut = pool.cut(pivot)
+        count, nearest = pool.probe(cut, rank)
+        enough = count > rank
+        low = jnp.where(enough, state.low, jnp.maximum(nearest, pivot))
+        high = jnp.where(enough, jnp.minimum(nearest, pivot), state.high)
+        # A secant step, with the slope averaged over recent probes since the counts are lumpy.
+        gap = _logit(count, size) - wanted
+        moved = state.probes > 0
+        rise = 0.1 * state.rise + jnp.where(moved, jnp.abs(gap - state.last_gap), 0)
+        run = 0.1 * state.run + jnp.where(moved, jnp.abs(pivot - state.last_pivot), 0)
+        following = jnp.where(enough, high, low) - gap * run / rise
+        outside = jnp.where(enough, following < low, following > high)
+        following = jnp.where(outside, 0.5 * (low + high), following)
+        kept = jnp.where(enough, cut, state.cut)
+        return _Bracket(low, high, kept, following, pivot, gap, rise, run, state.probes + 1)
+
+    low = jnp.where(rank >= size - 1, top, -jnp.inf)
+    guess, one = centre + run * wanted, jnp.ones_like(top)
+    begin = _Bracket(low, top, pool.everything(), guess, guess, one, one, run, jnp.int32(0))
+    end = lax.while_loop(unfinished, probe, begin)
+    return end.high, end.cut
+
+
+def quantile(pool: Pool, level: Array) -> tuple[Array, Array]:
+    """R's type 7 quantile of the pool's weights, and the cut between kept and capped pairs.
+
+    Derivatives flow through the two pairs that the quantile lies between.
+    """
+    rank = (pool.size() - 1) * level
+    _, cut = _order_statistic(*lax.stop_gradient((pool, rank)))
+    split = pool.split(cut)
+    between = (rank + 1 > split.count) & jnp.isfinite(split.above)
+    lower, upper = jnp.exp(split.below), jnp.exp(jnp.where(between, split.above, split.below))
+    return lower + jnp.where(between, rank + 1 - split.count, 0) * (upper - lower), cut
+
+
+def smoothed(cap: Array, pool: Pool, level: Array) -> Array:
+    """The same cap, with the derivatives of a kernel-smoothed quantile.
+
+    A sample quantile moves in steps as counts change, so its exact derivative says nothing of
+    its sampling error. This one averages over the pairs in a window that shrinks as n^(-1/3).
+    """
+    fixed, level = lax.stop_gradient((pool, level))
+    reach = jnp.minimum(level, 1 - level) * jnp.minimum(0.5, 4 * fixed.counts.sum() ** (-1 / 3))
+    low, low_cut = _order_statistic(fixed, (fixed.size() - 1) * (level - reach))
+    high, high_cut = _order_statistic(fixed, (fixed.size() - 1) * (level + reach))
+    inside = fixed.split(high_cut).count - fixed.split(low_cut).count
+    under = pool.excess(high_cut, high) - pool.excess(low_cut, low)
+    share = lax.stop_gradient(under / pool.size())
+    shift = divide(share * pool.size() - under, inside)
+    smooth = jnp.exp(lax.stop_gradient(safe_log(cap) - shift) + shift)
+    return jnp.where(inside > 0, smooth, cap)
