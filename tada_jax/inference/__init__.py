@@ -1,0 +1,1 @@
+"""Uncertainty: the bootstrap, influence functions and the sampling error of the target."""

@@ -1,0 +1,55 @@
+"""95% intervals from resampled values or from a standard error."""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+NORMAL_QUANTILE = NormalDist().inv_cdf(0.975)
+
+
+class Limits(NamedTuple):
+    """Standard errors and interval limits, NaN where there are none."""
+
+    standard_error: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    usable: np.ndarray | None = None
+    """The number of resamples behind each."""
+
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "Limits":
+        """No interval."""
+        return cls(np.full(shape, np.nan), np.full(shape, np.nan), np.full(shape, np.nan))
+
+    @classmethod
+    def normal(cls, value: np.ndarray, standard_error: np.ndarray) -> "Limits":
+        """The Wald interval."""
+        reach = NORMAL_QUANTILE * standard_error
+        return cls(standard_error, value - reach, value + reach)
+
+    @classmethod
+    def percentile(cls, draws: np.ndarray, log: bool = False) -> "Limits":
+        """Type 7 percentiles along the first axis, leaving out NaN and allowing infinity.
+
+        Draws of a logarithm are interpolated on the ratio scale, as the paper defines it.
+        """
+        if len(draws) == 0:
+            return cls.none(draws.shape[1:])
+        draws = np.asarray(draws, np.float64)
+        usable = np.sum(~np.isnan(draws), axis=0)
+        ordered = np.sort(np.exp(draws) if log else draws, axis=0)
+
+        def limit(level: float) -> np.ndarray:
+            rank = np.maximum(usable - 1, 0) * level
+            lower, upper = (
+                np.take_along_axis(ordered, side(rank).astype(int)[None], axis=0)[0]
+                for side in (np.floor, np.ceil)
+            )
+            value = np.where(lower == upper, lower, lower + (rank % 1) * (upper - lower))
+            return np.where(usable > 1, np.log(value) if log else value, np.nan)
+
+        with np.errstate(invalid="ignore", divide="ignore"):
+            centred = draws - np.nansum(draws, axis=0) / usable
+            error = np.sqrt(np.nansum(centred**2, axis=0) / (usable - 1))
+            return cls(np.where(usable > 1, error, np.nan), limit(0.025), limit(0.975), usable)

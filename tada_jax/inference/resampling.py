@@ -1,0 +1,65 @@
+"""Resamples as count vectors. Resample i depends on the key and on i alone."""
+
+import dataclasses
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike
+
+from tada_jax.core.arrays import dot, take
+from tada_jax.core.problem import Problem
+
+ORIGINAL = -1
+"""The index that stands for the sample itself."""
+
+
+class Plan(eqx.Module):
+    """How to resample.
+
+    Attributes:
+        key: the raw words of a threefry key.
+        stratified: whether each arm keeps its size.
+        target_root: a square root of the covariance with which to redraw the target's
+            statistics, or `None` to hold them fixed.
+    """
+
+    key: ArrayLike
+    stratified: bool = eqx.field(static=True, default=False)
+    target_root: ArrayLike | None = None
+
+
+def key_words(seed: int) -> np.ndarray:
+    """A seed as the two words of a key, whatever JAX's precision settings."""
+    return np.array([seed >> 32, seed & 0xFFFFFFFF], np.uint32)
+
+
+def derive(words: ArrayLike, *path: ArrayLike) -> Array:
+    """The key at the end of a path of integers."""
+    key = jax.random.wrap_key_data(jnp.asarray(words), impl="threefry2x32")
+    for step in path:
+        key = jax.random.fold_in(key, jnp.asarray(step).astype(jnp.uint32))
+    return key
+
+
+def resampled(problem: Problem, plan: Plan, index: Array) -> Problem:
+    """The problem with the counts of resample `index`. Absent rows must come last."""
+    key, counts = derive(plan.key, index), problem.counts
+    bits = jax.random.bits(key, counts.shape, jnp.uint32)
+    if not plan.stratified:
+        drawn = (bits % counts.sum().astype(jnp.uint32)).astype(jnp.int32)
+    else:
+        stratum = jnp.where(counts > 0, problem.arm, 2).astype(jnp.int32)
+        sizes = jnp.bincount(stratum, length=3).astype(jnp.int32)
+        within = (bits % take(sizes, stratum).astype(jnp.uint32)).astype(jnp.int32)
+        drawn = take(jnp.argsort(stratum), take(jnp.cumsum(sizes) - sizes, stratum) + within)
+    slots = jnp.zeros_like(counts).at[drawn]
+    tally = slots.add(counts, mode="promise_in_bounds", wrap_negative_indices=False)
+    statistics = problem.statistics
+    if plan.target_root is not None:
+        noise = jax.random.normal(derive(plan.key, index, 1), statistics.shape, statistics.dtype)
+        shift = dot(jnp.asarray(plan.target_root, statistics.dtype), noise)
+        statistics = statistics + jnp.where(index == ORIGINAL, 0, shift)
+    tally = jnp.where(index == ORIGINAL, counts, tally)
+    return dataclasses.replace(problem, counts=tally, statistics=statistics)
