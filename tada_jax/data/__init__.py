@@ -1,0 +1,1 @@
+"""From files and DataFrames to a `Problem`, with every check on the way."""

@@ -1,0 +1,102 @@
+"""Delimited text, as people save it, to a grid of cells."""
+
+import codecs
+import collections
+import csv
+import io
+import re
+from typing import NamedTuple
+
+from tada_jax.errors import DataError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Grid(NamedTuple):
+    """The rows that are not blank, their line numbers, and the delimiter (if it was text)."""
+
+    rows: list[list[str]]
+    lines: list[int]
+    delimiter: str | None
+
+
+def decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
+    """Text from bytes: by its byte-order mark, as UTF-8, or else as Windows-1252 with a note."""
+    chosen = encoding or next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
+    head = raw[:2000]
+    if chosen is None and head.count(0) > len(head) // 4:
+        chosen = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    for codec in [chosen] if chosen else ["utf-8", "cp1252"]:
+        try:
+            text = raw.decode(codec)
+        except LookupError as error:
+            raise DataError(f"There is no encoding '{codec}'. Try utf-8 or cp1252.") from error
+        except UnicodeError:
+            continue
+        if re.search("[\x00-\x08]", text):
+            break
+        if chosen is None and codec == "cp1252":
+            notes.append(
+                f"{name} is not UTF-8 and was read as Windows-1252. If its labels look wrong, "
+                "name its code page with encoding (--encoding)."
+            )
+        return text.lstrip("\ufeff").rstrip("\x1a")
+    raise DataError(
+        f"{name} is not text in a known encoding. Give it the file ending of its format, save it "
+        "as UTF-8 CSV, or name its code page with encoding (--encoding)."
+    )
+
+
+def _delimiter(sample: list[str]) -> str | None:
+    """The rarer delimiters win, since commas also appear in numbers and titles."""
+    bare = [re.sub(r'"[^"]*"', "", line) for line in sample]
+    for delimiter in "\t;|,":
+        holding = sum(delimiter in line for line in bare)
+        everywhere = sum("," in line for line in bare) if delimiter != "," else 0
+        if holding >= max(min(2, len(bare)), len(bare) / 3) and holding >= 0.6 * everywhere:
+            return delimiter
+    return None
+
+
+def _split_at_spaces(lines: list[str]) -> list[list[str]]:
+    """Columns lined up with spaces, as from R's write.table or a table pasted from a PDF."""
+    filled = [line for line in lines if line.strip()]
+    widths = collections.Counter(len(line.split()) for line in filled)
+    if max(widths.values()) < len(filled) - 1 or any(re.search(r"[(\[±%]", x) for x in filled):
+        return [re.split(r"(?<=\S) {2,}", line.rstrip()) for line in lines]
+    return list(csv.reader((line.strip() for line in lines), delimiter=" ", skipinitialspace=True))
+
+
+def split_text(text: str, name: str, spaced: bool = False) -> Grid:
+    """Cells from text. With `spaced`, runs of spaces separate the cells, unless tabs do."""
+    declared = re.match(r'"?sep=(.)"?\s*?[\r\n]', text, flags=re.IGNORECASE)
+    sample = [line for line in text[:1_000_000].splitlines()[:200] if line.strip()]
+    if not sample:
+        raise DataError(f"{name} is empty. Save the table into it again.")
+    delimiter = declared[1] if declared else _delimiter(sample)
+    rows, lines = [], []
+    if delimiter is None or (spaced and delimiter != "\t"):
+        delimiter, numbered = " ", enumerate(_split_at_spaces(text.splitlines()), 1)
+    else:
+        stream = io.StringIO(re.sub(r'(?<=") +(?=[,;\t|\r\n]|$)', "", text), newline="")
+        # Spaces before a quote are skipped, but indentation is kept where nothing is quoted.
+        skip = bool(re.search(f'(^|[{re.escape(delimiter)}]) +"', text, flags=re.MULTILINE))
+        reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=skip, strict=True)
+        numbered = ((reader.line_num, row) for row in reader)  # type: ignore[assignment]
+    try:
+        for line, row in numbered:
+            if any(cell.strip() for cell in row) and not (declared and line == 1):
+                rows.append(row)
+                lines.append(line)
+    except csv.Error as error:
+        raise DataError(
+            f"{name} cannot be split into cells after line {lines[-1] if lines else 0}: {error}. "
+            "Look there for a quotation mark that is not closed."
+        ) from error
+    return Grid(rows, lines, delimiter)

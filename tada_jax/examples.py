@@ -1,0 +1,53 @@
+"""Three public trials, which the lifelines package ships, each with a published target."""
+
+import importlib.util
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tada_jax.data.options import choice_problems
+from tada_jax.data.target import Target
+from tada_jax.data.trial_files import read_trial
+from tada_jax.errors import OptionError, raise_all
+
+
+def _shipped(file: str) -> pd.DataFrame:
+    # Importing lifelines takes a second and ties pandas to its version; its files do neither.
+    package = importlib.util.find_spec("lifelines")
+    path = Path(package.origin).parent / "datasets" / file if package and package.origin else None
+    if path is None or not path.is_file():
+        raise OptionError(
+            "The example trials come with lifelines 0.30.1 or later. Install tada-jax with its "
+            "'examples' extra; in a checkout: pip install '.[examples]'."
+        )
+    return read_trial(path)
+
+
+def example(name: str = "gbsg2") -> tuple[pd.DataFrame, Target, dict[str, Any]]:
+    """A trial, a target, and the arguments of `transport` that name the trial's columns.
+
+    The pairs exercise the method; they are not clinical findings.
+
+    Args:
+        name: `gbsg2` (Schumacher et al. 1994) with the node-positive Rotterdam tumour bank
+            (Royston and Altman 2013); `actg175` (Hammer et al. 1996, arms 0 and 1) with a
+            cohort of treated HIV patients (Lancet 2009, PMC2670965); or `lung` (NCCTG,
+            Loprinzi et al. 1994, one arm) with the Ontario cohort of Yan et al. 2025.
+    """
+    raise_all(OptionError, choice_problems("The example", name, ("gbsg2", "actg175", "lung")))
+    if name == "gbsg2":
+        mean, sd = {"age": 56, "pnodes": 5.2}, {"age": 13, "pnodes": 4.9}
+        target = Target(1546, mean=mean, sd=sd, count={"menostat": {"Post": 918}})
+        trial, censoring = _shipped("gbsg2.csv"), ["age", "pnodes", "menostat", "tgrade"]
+        columns = {"time": "time", "event": "cens", "treatment": "horTh"}
+    elif name == "actg175":
+        target = Target(24444, median={"age": 37, "cd40": 230}, count={"gender": 17290})
+        trial, censoring = _shipped("ACTG175.csv"), ["age", "cd40", "drugs", "karnof"]
+        trial = trial[trial["arms"] <= 1]
+        columns = {"time": "days", "event": "cens", "treatment": "arms"}
+    else:
+        target = Target(2056, mean={"age": 72}, proportion={"sex": {1: 0.651}})
+        trial, censoring = _shipped("lung.csv").dropna(subset="ph.ecog"), ["age", "sex", "ph.ecog"]
+        columns = {"time": "time", "event": "status"}
+    return trial.reset_index(drop=True), target, {**columns, "censoring": censoring}
