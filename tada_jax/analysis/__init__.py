@@ -1,0 +1,1 @@
+"""One analysis from end to end: `transport`, and the `Fit` that it returns."""

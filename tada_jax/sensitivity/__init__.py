@@ -1,0 +1,1 @@
+"""How far a result depends on the summaries, and on assumptions that cannot be tested."""

@@ -1,0 +1,120 @@
+"""The slope of a measure in each published statistic, and what rounding allows."""
+
+import numpy as np
+import pandas as pd
+
+from tada_jax.inference.target_error import correlation_axes
+from tada_jax.sensitivity.finding import Finding
+from tada_jax.sensitivity.probe import Probe
+
+_STEP = 0.1
+"""The comparable change, and the finite step, in trial SDs."""
+
+
+def constraints(probe: Probe) -> np.ndarray:
+    """Rows that a change of the statistics, in trial SDs, must be orthogonal to.
+
+    They hold collinear statistics together, and keep those at the edge of their range still.
+    """
+    spread, values, vectors = correlation_axes(probe.fitted.target_covariance)
+    rows = vectors[:, values == 0].T * probe.moments.scales / np.where(spread > 0, spread, 1)
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def _finite_step(probe: Probe, index: int) -> tuple[float, str]:
+    statistic, moments = probe.moments.statistics[index], probe.moments
+    value, step = moments.published[index], 1e-3 * moments.scales[index]
+    if statistic.kind == "quantile":
+        gaps = np.abs(moments.values[index] - value)
+        step = max(
+            _STEP * moments.scales[index], np.median(np.diff(np.unique(moments.values[index])))
+        )
+        step = max(step, gaps[gaps > 0].min())
+    down, up = probe.refit([probe.moved({index: value + side * step}) for side in (-1, 1)]).value
+    slopes = np.array([probe.value - down, up - probe.value]) / step
+    if np.isnan(slopes).all():
+        return np.nan, "no slope: it cannot change on its own and stay within reach"
+    cause = (
+        "a quantile has no derivative"
+        if statistic.kind == "quantile"
+        else "at the edge of its range"
+    )
+    sides = "either side" if np.isfinite(slopes).all() else "to one side"
+    return float(np.nanmean(slopes)), f"finite step of {step:.3g} {sides}: {cause}"
+
+
+def slopes_by_statistic(probe: Probe) -> tuple[np.ndarray, list[str]]:
+    """Each statistic's slope in its own units, and how it was found."""
+    moments, held = probe.moments, constraints(probe)
+    partial, slopes, methods = probe.slopes()[1].statistics, [], []
+    for index, statistic in enumerate(moments.statistics):
+        # `moved` is linear in the new value, so a unit change gives the direction exactly.
+        direction = probe.moved({index: moments.published[index] + 1}) - moments.published
+        standardised = direction / moments.scales
+        free = np.all(np.abs(held @ standardised) <= 1e-5 * np.linalg.norm(standardised))
+        slope, method = float(partial @ direction), "derivative"
+        if statistic.kind == "quantile" or not free:
+            slope, method = _finite_step(probe, index)
+        elif any(index in group for group in moments.complete):
+            method = "derivative, with the other levels giving way in proportion"
+        slopes.append(slope)
+        methods.append(method)
+    return np.array(slopes), methods
+
+
+def gradients(probe: Probe) -> Finding:
+    """See `Sensitivity.gradients`."""
+    probe.needs_target()
+    moments, (slopes, methods) = probe.moments, slopes_by_statistic(probe)
+    step = _STEP * moments.scales
+    table = pd.DataFrame(
+        {"statistic": moments.names, "value": moments.published, "gradient": slopes}
+        | {"step": step, "change": slopes * step, "method": methods}
+    )
+    notes = {
+        n: method
+        for n, method in zip(moments.names, methods, strict=True)
+        if method != "derivative"
+    }
+    sentence = "No statistic can change on its own."
+    if np.isfinite(slopes).any():
+        top = int(np.nanargmax(np.abs(slopes * step)))
+        sentence = (
+            f"The {probe.request.words} depends most on {moments.names[top]}: raising it by "
+            f"{step[top]:.3g}, a tenth of an SD in the trial, moves the estimate from "
+            f"{probe.shown(probe.value)} to about {probe.shown(probe.value + slopes[top] * step[top])}. "
+            f"Gradients are of the {probe.request.scale_words}, per unit of each statistic."
+        )
+    if moments.of_kind("quantile").any():
+        sentence += " Medians and quantiles have no derivative, so theirs is a finite step."
+    return probe.finding("gradients", "Target gradients", sentence, table, notes=notes)
+
+
+def rounding(probe: Probe) -> Finding:
+    """See `Sensitivity.rounding`."""
+    probe.needs_target()
+    moments, slopes = probe.moments, np.nan_to_num(slopes_by_statistic(probe)[0])
+    half = np.array([statistic.summary.rounding for statistic in moments.statistics])
+    # Pull towards the published figures until the corner is within reach.
+    shifts = np.outer([-1, -0.5, -0.25, 1, 0.5, 0.25], np.sign(slopes) * half)
+    for group in moments.complete:
+        up, down = np.maximum(shifts[:, group], 0), np.maximum(-shifts[:, group], 0)
+        totals = up.sum(axis=1, keepdims=True), down.sum(axis=1, keepdims=True)
+        scales = [np.minimum(*totals) / np.where(total > 0, total, 1) for total in totals]
+        shifts[:, group] = up * scales[0] - down * scales[1]
+    corners = moments.published + shifts
+    corners = np.where(moments.of_kind("proportion"), np.clip(corners, 0, 1), corners)
+    values = np.append(probe.refit(corners).value, probe.value)
+    low, high = np.nanmin(values), np.nanmax(values)
+    table = pd.DataFrame(
+        {"statistic": moments.names, "value": moments.published, "rounding": half}
+        | {"change": np.abs(slopes) * half}
+    )
+    sentence = (
+        "Moving each published figure by up to half a unit of its last digit gives a "
+        f"{probe.request.words} from {probe.shown(low)} to {probe.shown(high)}."
+    )
+    low, high = probe.request.reported(np.array([low, high]))
+    return probe.finding(
+        "rounding", "Rounding of the published figures", sentence, table, low=low, high=high
+    )

@@ -1,0 +1,174 @@
+"""Refits and derivatives of one measure. Three compiled programs serve every analysis."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from tada_jax.analysis.fitted import Fitted
+from tada_jax.analysis.requests import Request
+from tada_jax.core.estimator import solve
+from tada_jax.core.measures import Measure
+from tada_jax.core.problem import Problem
+from tada_jax.data.options import is_number
+from tada_jax.errors import FitError, OptionError
+from tada_jax.sensitivity.finding import Finding
+
+
+class Slopes(NamedTuple):
+    """Inputs, or derivatives in them: the statistics, and log multipliers for each patient."""
+
+    statistics: Any
+    participation: Any
+    censoring: Any
+
+
+class Refitted(NamedTuple):
+    """Values on the scale of estimation, NaN where the fit failed, with ESS, cap and status."""
+
+    value: np.ndarray
+    ess: np.ndarray
+    cap: np.ndarray
+    status: np.ndarray
+
+
+@jax.jit
+def value_and_slopes(problem: Problem, measure: Measure, at: Slopes) -> tuple[Array, Slopes]:
+    """A measure and its derivatives, from one backward pass."""
+
+    def value(at: Slopes) -> Array:
+        changed = dataclasses.replace(
+            problem,
+            statistics=at.statistics,
+            weights=problem.weights * jnp.exp(at.participation),
+            hazard_factor=jnp.exp(at.censoring),
+        )
+        return measure(solve(changed)[0])
+
+    return jax.value_and_grad(value)(at)
+
+
+@jax.jit
+def _refit(
+    problem: Problem, measure: Measure, columns: Array, by_value: Array, changes: Any
+) -> Any:
+    def one(published: Array, level: Array, factor: Array | None) -> tuple[Array, ...]:
+        above = (columns > published[:, None]).astype(columns.dtype)
+        changed = dataclasses.replace(
+            problem.with_truncate(level),
+            statistics=jnp.where(by_value, problem.statistics, published),
+            features=jnp.where(by_value[:, None], above, problem.features),
+            dropout_factor=factor,
+        )
+        fit = solve(changed)[0]
+        return measure(fit), fit.ess, fit.cap, fit.status
+
+    return jax.vmap(one)(*changes)
+
+
+class Probe:
+    """One measure of one fit, as a function of the target and of hidden multipliers."""
+
+    def __init__(self, fitted: Fitted, request: Request) -> None:
+        self.fitted, self.request, self.moments = fitted, request, fitted.design.moments
+        self.value = fitted.read(request)[0]
+        if not math.isfinite(self.value):
+            raise FitError(f"The {request.words} has no finite estimate. Choose another measure.")
+
+    def typed(self, values: Any) -> np.ndarray:
+        """An array in the fit's precision."""
+        return np.asarray(values, self.fitted.runtime.dtype)
+
+    def slopes(
+        self, published: np.ndarray | None = None, **log_factors: Any
+    ) -> tuple[float, Slopes]:
+        """The value and derivatives at other statistics or multipliers. Quantiles stay put."""
+        problem, goals = self.fitted.problem, self.moments.goals
+        if published is not None:
+            goals = np.where(self.moments.of_kind("quantile"), goals, published)
+        zeros = np.zeros(problem.time.shape)
+        at = Slopes(goals, zeros, zeros)._replace(**log_factors)
+        with self.fitted.runtime.active():
+            value, slopes = value_and_slopes(
+                problem, self.request.measure, Slopes(*map(self.typed, at))
+            )
+        return float(value) + self.request.shift, Slopes(*(np.asarray(x, float) for x in slopes))
+
+    def refit(
+        self,
+        published: Any = None,
+        truncate: Any = None,
+        dropout_factor: Any = None,
+        problem: Problem | None = None,
+    ) -> Refitted:
+        """Vmapped refits, one per row of whichever arguments are given."""
+        problem, runtime = problem or self.fitted.problem, self.fitted.runtime
+        total = len(next(x for x in (published, truncate, dropout_factor) if x is not None))
+        given = (published, truncate, dropout_factor)
+        usual = (self.moments.published, problem.caps["final"], problem.dropout_factor)
+        changes = [
+            None if own is None else self.typed([np.asarray(own)] * total if rows is None else rows)
+            for rows, own in zip(given, usual, strict=True)
+        ]
+        extra = problem.time.shape[0] - self.fitted.patients
+        columns = self.typed(np.pad(self.moments.values, [(0, 0), (0, extra)], mode="edge"))
+        lanes = min(runtime.capacity(problem), 256)
+
+        def work(first: int) -> Any:
+            rows = np.minimum(np.arange(first, first + lanes), total - 1)
+            chunk = jax.tree.map(lambda values: values[rows], changes)
+            by_value = self.moments.of_kind("quantile")
+            return jax.device_get(_refit(problem, self.request.measure, columns, by_value, chunk))
+
+        firsts = range(0, total, lanes)
+        workers = min(len(firsts), runtime.workers(lanes * columns.shape[1]))
+        parts = zip(*runtime.spread(work, firsts, workers), strict=True)
+        value, ess, cap, status = (np.concatenate(part)[:total] for part in parts)
+        return Refitted(value.astype(float) + self.request.shift, ess, cap, status)
+
+    def moved(self, changes: Mapping[int, float]) -> np.ndarray:
+        """The published figures with some changed. A column's other levels give way in proportion."""
+        figures = self.moments.published
+        figures[list(changes)] = list(changes.values())
+        for group in self.moments.complete:
+            fixed = [i for i in group if i in changes]
+            free = [i for i in group if i not in changes]
+            if fixed and free:
+                shares = figures[free] if figures[free].sum() > 0 else np.ones(len(free))
+                figures[free] = (1 - figures[fixed].sum()) * shares / shares.sum()
+        return figures
+
+    def threshold(self, given: float | None) -> float:
+        """The threshold that overturns the result, on the scale of estimation."""
+        level = self.request.null if given is None else given
+        if level is None:
+            raise OptionError(
+                f"The {self.request.words} has no value of no effect. Give a threshold."
+            )
+        if not is_number(level) or (self.request.log and level <= 0):
+            raise OptionError(
+                f"threshold cannot be {given!r}. Give a value of the {self.request.words}."
+            )
+        return math.log(level) if self.request.log else float(level)
+
+    def needs_target(self) -> None:
+        """Refuse analyses of the target when there is none."""
+        if not self.moments.statistics:
+            raise OptionError("This fit has no target, so no statistics to vary. Give a target.")
+
+    def shown(self, value: float) -> str:
+        """A value on the scale of reporting, for a sentence."""
+        return f"{float(self.request.reported(value)):.{3 if abs(value) < 100 else 5}g}"
+
+    def finding(
+        self, name: str, title: str, sentence: str, table: pd.DataFrame, **details: Any
+    ) -> Finding:
+        """Package a result."""
+        estimate = float(self.request.reported(self.value))
+        return Finding(name, title, sentence, table, details, self.request, estimate)

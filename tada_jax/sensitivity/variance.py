@@ -1,0 +1,53 @@
+"""Where the uncertainty comes from: single patients, and the target's own sampling error."""
+
+import numpy as np
+import pandas as pd
+
+from tada_jax.analysis.diagnostics import patient_weights
+from tada_jax.inference.influence import sandwich_error
+from tada_jax.inference.intervals import Limits
+from tada_jax.sensitivity.finding import Finding
+from tada_jax.sensitivity.probe import Probe
+
+
+def influence(probe: Probe, top: int | None) -> Finding:
+    """See `Sensitivity.influence`."""
+    fitted = probe.fitted
+    slopes, gradient = fitted.backward(probe.request.measure)
+    error = sandwich_error(slopes, gradient, None)
+    table = patient_weights(fitted).drop(columns=["treated", "weight_at_start"])
+    table["influence"] = slopes[np.argsort(fitted.design.order)]
+    table["share_of_variance"] = table["influence"] ** 2 / (error**2 or 1)
+    table = table.sort_values("share_of_variance", ascending=False, kind="stable")
+    first = table.iloc[0]
+    sentence = (
+        f"The most influential patient is row {first['row']}, with {first['share_of_variance']:.0%} "
+        f"of the variance: without them the {probe.request.words} would be about "
+        f"{probe.shown(probe.value - first['influence'])}, not {probe.shown(probe.value)}. Together "
+        f"the influences give the {probe.request.scale_words} a standard error of {error:.3g}."
+    )
+    table = table.iloc[:top].reset_index(drop=True)
+    return probe.finding("influence", "Influential patients", sentence, table, standard_error=error)
+
+
+def target_error(probe: Probe) -> Finding:
+    """See `Sensitivity.target_error`."""
+    root, request = probe.fitted.target_root, probe.request
+    slopes, gradient = probe.fitted.backward(request.measure)
+    published = 0.0 if request.anchor is None else request.anchor[1]
+    errors = np.array([sandwich_error(slopes, gradient, part) for part in (None, root)])
+    errors = np.hypot(errors, published)
+    limits = Limits.normal(np.asarray(probe.value), errors)
+    table = pd.DataFrame(
+        {"summaries": ["exact", "sampled"], "standard_error": errors}
+        | {"low": request.reported(limits.low), "high": request.reported(limits.high)}
+    )
+    alone = float(np.linalg.norm(gradient @ root))
+    sentence = (
+        f"Counting the sampling error of the target's summaries takes the standard error of the "
+        f"{request.scale_words} from {errors[0]:.4g} to {errors[1]:.4g} (delta method). SDs and "
+        "correlations that the table does not give are taken from the tilted trial."
+    )
+    return probe.finding(
+        "target_error", "Sampling error of the target", sentence, table, target_standard_error=alone
+    )
