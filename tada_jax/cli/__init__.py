@@ -1,0 +1,1 @@
+"""Thin commands. Nothing here imports JAX or pandas until a command runs."""

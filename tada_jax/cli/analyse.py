@@ -1,0 +1,218 @@
+"""The commands that analyse one trial."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import tada_jax as tada
+from tada_jax.cli import console, inputs
+from tada_jax.cli.inputs import Analysis, using
+
+_output = functools.partial(inputs.option, "Output")
+_varied = functools.partial(inputs.option, "Sensitivity")
+_Times = Annotated[str | None, _output("When to show survival.", metavar="365,730")]
+_Json = Annotated[bool, _output("Print JSON.", "--json")]
+_Report = Annotated[
+    Path | None, _output("Write a self-contained HTML report.", metavar="FILE.html")
+]
+_Measures = Annotated[
+    list[str] | None,
+    _output("A further measure: rmst_difference:1825, piecewise:365, additive, weibull, ..."),
+]
+
+
+def _run(function: Callable[..., Any], analysis: Analysis, **more: Any) -> Any:
+    console.use_compilation_cache()
+    total = analysis.options.get("bootstrap", 200)
+    with console.progress_bar("Fitting") as advance:
+        options = analysis.options | more | {"progress": lambda done: advance(done, total)}
+        return function(analysis.trial, analysis.target, **options)
+
+
+def _checked(times: str | None, report: Path | None) -> Any:
+    """The times, once the output options are known to be usable."""
+    from tada_jax.analysis.tables import checked_times
+
+    if report is not None:
+        from tada_jax.report.page import check_report
+
+        if report.suffix.lower() not in (".html", ".htm"):
+            raise tada.OptionError(f"The report is a web page. End '{report.name}' in .html.")
+        check_report(report)
+    return None if times is None else checked_times(console.numbers(times, "--times"))
+
+
+def _show(result: Any, times: Any, as_json: bool, report: Path | None) -> None:
+    from tada_jax.report.summary import as_text, sections
+
+    console.warn(result.warnings)
+    if as_json:
+        console.print_json(result.to_dict(times))
+    else:
+        print(as_text(sections(result, times, warnings=False)), flush=True)
+    if report is not None:
+        console.say("Running the sensitivity analyses for the report...")
+        result.report(report, times)
+        console.say(f"Wrote {report}")
+
+
+@using(analysis=inputs.analysis)
+def fit(
+    analysis: Analysis,
+    times: _Times = None,
+    measure: _Measures = None,
+    as_json: _Json = False,
+    report: _Report = None,
+    export_weights: Annotated[
+        Path | None, _output("Write a row per patient (.csv, .xlsx, .parquet).")
+    ] = None,
+    export_start_stop: Annotated[
+        Path | None, _output("Write the weights as (start, stop] rows.")
+    ] = None,
+) -> None:
+    """Transport a trial's result to a target population."""
+    from tada_jax.data.writing import check_table, write_table
+
+    chosen = _checked(times, report)
+    exports = {"weights": export_weights, "start_stop": export_start_stop}
+    for path in filter(None, exports.values()):
+        check_table(path)
+    result = _run(tada.transport, analysis, measures=measure or ())
+    _show(result, chosen, as_json, report)
+    for method, destination in exports.items():
+        if destination is not None:
+            write_table(getattr(result, method)(), destination)
+            console.say(f"Wrote {destination}")
+
+
+def demo(as_json: _Json = False, report: _Report = None) -> None:
+    """Transport the GBSG2 breast cancer trial to the Rotterdam tumour bank."""
+    _checked(None, report)
+    console.say(
+        "GBSG2 (hormone therapy, recurrence-free days), transported to Rotterdam's summaries."
+    )
+    _show(
+        _run(tada.transport, Analysis(*tada.example("gbsg2"))), [365, 1095, 1825], as_json, report
+    )
+
+
+@using(analysis=inputs.analysis)
+def compare(
+    analysis: Analysis, times: _Times = None, measure: _Measures = None, as_json: _Json = False
+) -> None:
+    """Show the paper's four strategies side by side: neither weight, either, both."""
+    from tada_jax.report.summary import as_text, strategy_sections, strategy_warnings
+
+    fits = _run(
+        tada.compare_strategies, analysis, times=_checked(times, None), measures=measure or ()
+    )
+    console.warn(strategy_warnings(fits))
+    if as_json:
+        console.print_json(fits.to_dict())
+    else:
+        print(as_text(strategy_sections(fits, warnings=False)))
+
+
+def _grid(texts: list[str]) -> dict[str, Any]:
+    import numpy as np
+
+    grid: dict[str, Any] = {}
+    for text in texts:
+        name, _, span = text.rpartition("=") if "=" in text else (text, "", "")
+        ends = console.numbers(span.replace(":", ","), "--sweep") if span else None
+        if ends is not None and (len(ends) != 3 or not 1 <= ends[2] <= 100_000):
+            raise tada.OptionError(
+                f"Cannot read --sweep {text}. Write NAME or NAME=FROM:TO:POINTS."
+            )
+        grid[name] = ends and np.linspace(ends[0], ends[1], int(ends[2]))
+    return grid
+
+
+@using(analysis=inputs.analysis)
+def sensitivity(
+    analysis: Analysis,
+    measure: Annotated[
+        str | None,
+        _varied("What to study: hazard_ratio, survival:365:ARM, rmst_difference:1825, ..."),
+    ] = None,
+    threshold: Annotated[
+        float | None, _varied("The value that overturns it. Default: no effect.")
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        _varied("A statistic to sweep; give two for a map.", metavar="NAME[=FROM:TO:POINTS]"),
+    ] = None,
+    gamma: Annotated[str | None, _varied("Sizes of hidden bias.", metavar="1.5,2")] = None,
+    dropout_tipping: Annotated[
+        bool, _varied("Also vary dropouts' later hazard.", "--dropout-tipping")
+    ] = False,
+    plots: Annotated[Path | None, _output("Write a PNG of each analysis into this folder.")] = None,
+    times: _Times = None,
+    as_json: _Json = False,
+    report: _Report = None,
+) -> None:
+    """Show how far the result depends on the summaries and on hidden bias."""
+    from tada_jax.report import canvas
+    from tada_jax.report.page import write_report
+    from tada_jax.report.summary import as_text, finding_section, sections
+
+    chosen, grid, gammas = (
+        _checked(times, report),
+        _grid(sweep or []),
+        console.numbers(gamma, "--gamma"),
+    )
+    result = _run(tada.transport, analysis, measures=[measure] if measure else ())
+    console.warn(result.warnings)
+    console.say("Running the sensitivity analyses...")
+    study = result.sensitivity(measure)
+    swept = {"sweep": study.sweep(grid)} if grid else {}
+    findings = study.overview(threshold, gammas) | swept
+    if dropout_tipping:
+        findings["dropout"] = study.dropout(threshold=threshold)
+    if as_json:
+        found = {name: finding.to_dict() for name, finding in findings.items()}
+        about = {"measure": study.measure, "estimate": study.estimate}
+        console.print_json(result.to_dict(chosen) | {"sensitivity": about | found})
+    else:
+        print(
+            as_text(
+                [
+                    *sections(result, chosen, warnings=False),
+                    *map(finding_section, findings.values()),
+                ]
+            )
+        )
+    if plots is not None:
+        for name, finding in findings.items():
+            canvas.save(finding.plot(canvas.figure().subplots()).figure, plots / f"{name}.png")
+        console.say(f"Wrote plots to {plots}")
+    if report is not None:
+        write_report(result, report, chosen, findings.values())
+        console.say(f"Wrote {report}")
+
+
+@using(trial=inputs.trial_file)
+def template(
+    trial: Any,
+    columns: Annotated[str | None, typer.Option(help="The columns to list. Default: all.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A new .csv or .xlsx file. Default: print.")
+    ] = None,
+) -> None:
+    """Write a target table to fill in, with a row for each of the trial's characteristics."""
+    from tada_jax.data.template import target_template
+    from tada_jax.data.writing import as_csv, write_table
+
+    table = target_template(trial, console.names(columns))
+    if out is None:
+        print(as_csv(table), end="")
+    elif out.exists():
+        raise tada.OptionError(
+            f"{out} exists, and may be filled in. Choose another name, or delete it."
+        )
+    else:
+        write_table(table, out)
+    console.say("Fill in the column 'value' for the rows to match; 'trial' shows the form.")

@@ -1,0 +1,55 @@
+"""The `tada` command."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import tada_jax
+from tada_jax.cli import analyse, console, simulate
+from tada_jax.errors import TadaError, TadaWarning
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    analyse.demo,
+    analyse.fit,
+    analyse.sensitivity,
+    analyse.compare,
+    analyse.template,
+    simulate.simulate,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"tada-jax {tada_jax.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _tada(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Transport a trial's survival result to a population known only by published summaries."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. What the user can mend is printed without a traceback, with exit code 2."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", TadaWarning)  # The commands print these themselves.
+        try:
+            app(arguments, prog_name="tada")
+        except TadaError as error:
+            console.say(f"Error: {error}")
+            sys.exit(2)

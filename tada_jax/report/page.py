@@ -1,0 +1,144 @@
+"""The self-contained HTML report."""
+
+import base64
+import functools
+import hashlib
+import importlib.metadata
+import importlib.resources
+import io
+import platform
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+import tada_jax
+from tada_jax import plot
+from tada_jax.analysis.fit import Fit, Times
+from tada_jax.data.files import FilePath
+from tada_jax.data.writing import check_destination, replacing
+from tada_jax.errors import optional
+from tada_jax.report import canvas
+from tada_jax.report.methods import methods_paragraph
+from tada_jax.report.summary import Section, as_html, finding_section, sections
+from tada_jax.sensitivity.finding import Finding
+
+_UNPLOTTED = ("rounding", "target_error", "tipping_point", "influence")
+
+
+class _Block(NamedTuple):
+    """Escaped HTML, and perhaps a picture with its description."""
+
+    html: str
+    picture: str | None = None
+    alt: str = ""
+
+
+def _picture(draw: Callable[[Any], Any], width: float = 5.2, height: float = 3.3) -> str:
+    """A plot as a data URI. Inside an `img`, an SVG can run no script and load nothing."""
+    matplotlib = optional("matplotlib", "report", "The report")
+    figure, stream = canvas.figure(width, height), io.BytesIO()
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "tada", "font.size": 9.5}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # The browser supplies the fonts.
+        draw(figure.subplots())
+        figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
+
+
+def _block(section: Section, draw: Callable[[Any], Any] | None = None, **size: float) -> _Block:
+    picture = None if draw is None else _picture(draw, **size)
+    return _Block(as_html([section], "h3"), picture, f"Plot: {section.title}")
+
+
+def _diagnostics(fit: Fit) -> list[_Block]:
+    fitted, found = fit._fitted, []
+
+    def add(
+        title: str, caption: str, draw: Any, table: pd.DataFrame | None = None, rows: int = 0
+    ) -> None:
+        section = Section(title, [caption], table)
+        found.append(
+            _block(section, functools.partial(draw, fit), height=max(3.3, 1 + 0.22 * rows))
+        )
+
+    if rows := len(fit.balance()):
+        add(
+            "Balance",
+            "Differences within 0.1 SD, the grey band, are usually called small.",
+            plot.balance,
+            rows=rows,
+        )
+    add(
+        "Raw weights",
+        "The weights before the final cap, with the usual places to cap them.",
+        plot.weight_histogram,
+    )
+    if len(model := fit.censoring_model()):
+        caption = "Positive coefficients mark patients who were censored sooner."
+        shown = model if model["arm"].nunique() > 1 else model.drop(columns="arm")
+        add("Censoring model", caption, plot.censoring_model, shown, len(model))
+    if fitted.outcome is None:
+        if fitted.problem.method.adjust_censoring:
+            caption = "Where most weights sit at the cap, censoring is no longer fully corrected."
+            add("Weights over time", caption, plot.weights_over_time)
+        add("Follow-up", "When follow-up ended, by event status.", plot.follow_up)
+    if fit.hazard_ratio is not None:
+        caption = "If the periods differ, the overall hazard ratio is an average over time."
+        add("Proportional hazards", caption, plot.proportional_hazards)
+    return found
+
+
+def _provenance(fit: Fit) -> Section:
+    fitted = fit._fitted
+    hashed = pd.util.hash_pandas_object(fitted.design.frame, index=False).to_numpy()
+    rows = [(f"SHA-256 of {source['name']}", source["sha256"]) for source in fitted.design.sources]
+    rows.append(
+        ("SHA-256 of the hashed rows analysed", hashlib.sha256(hashed.tobytes()).hexdigest())
+    )
+    packages = ("jax", "jaxlib", "equinox", "numpy", "pandas")
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
+    rows.append(
+        (
+            "Versions",
+            f"tada-jax {tada_jax.__version__}, Python {platform.python_version()}, {versions}",
+        )
+    )
+    rows.append(("Seed", str(fitted.inference.seed)))
+    rows.append(("Device", f"{fitted.runtime.devices()[0].device_kind}, {fitted.runtime.dtype}"))
+    return Section("", table=pd.DataFrame(rows, columns=["item", "value"]))
+
+
+def check_report(path: FilePath) -> None:
+    """Refuse a report that could not be written, before the work is done."""
+    check_destination(path)
+    for module in ("jinja2", "matplotlib"):
+        optional(module, "report", "The report")
+
+
+def write_report(
+    fit: Fit, path: FilePath, times: Times | None, findings: Iterable[Finding] | None = None
+) -> None:
+    """Write the page. Without `findings`, the overview of the main measure is run."""
+    check_report(path)
+    headline, *rest = sections(fit, times, warnings=False)
+    results = [_block(section) for section in rest]
+    if fit._fitted.outcome is None:
+        curves = functools.partial(plot.curves, fit)
+        results.insert(0, _block(Section("Survival curves"), curves, width=7.6, height=4.8))
+    findings = fit.sensitivity().overview().values() if findings is None else findings
+    sensitivity = [
+        _block(finding_section(x), None if x.name in _UNPLOTTED else x.plot) for x in findings
+    ]
+    template = importlib.resources.files("tada_jax.report").joinpath("page.html").read_text("utf-8")
+    environment = optional("jinja2", "report", "The report").Environment(autoescape=True)
+    page = environment.from_string(template).render(
+        headline=headline,
+        warnings=fit.warnings,
+        parts={"Results": results, "Diagnostics": _diagnostics(fit), "Sensitivity": sensitivity},
+        methods=methods_paragraph(fit._fitted),
+        provenance=as_html([_provenance(fit)]),
+    )
+    with replacing(path) as scratch:
+        scratch.write_text(page, encoding="utf-8")

@@ -1,0 +1,173 @@
+"""A plot for each kind of finding."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tada_jax.errors import optional
+from tada_jax.report import canvas
+from tada_jax.report.canvas import BLUE, GREY, ORANGE, PALETTE, literal, wrapped
+from tada_jax.sensitivity.finding import Finding
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _reference(finding: Finding, ax: "Axes") -> None:
+    """Label the vertical axis with the measure, and mark no effect if it is near."""
+    request, (low, high) = finding._request, ax.get_ylim()
+    ax.set_ylabel(wrapped(request.words))
+    if request.null is not None and 2 * low - high <= request.null <= 2 * high - low:
+        ax.axhline(request.null, color=GREY, linewidth=0.8)
+    if request.log and np.isfinite(finding.table.iloc[:, 1:].to_numpy(float)).any():
+        canvas.log_scale(ax)
+
+
+def _tornado(finding: Finding, ax: "Axes") -> None:
+    table = finding.table.iloc[np.argsort(-finding.table["change"].abs().fillna(0), kind="stable")]
+    stepped = [
+        "" if str(method).startswith("deriv") else " *" for method in table.get("method", [])
+    ]
+    names = table["statistic"] + (stepped or "")
+    rows, centre, request = canvas.rows(ax, names), finding._estimate, finding._request
+    size = "a tenth of an SD" if finding.name == "gradients" else "rounding"
+    for side, colour, word in ((1, BLUE, "raised"), (-1, ORANGE, "lowered")):
+        change = side * table["change"].to_numpy()
+        ends = centre * np.exp(change) if request.log else centre + change
+        label = f"{word} by {size}" if finding.name == "gradients" else None
+        ax.barh(rows, ends - centre, 0.6, left=centre, color=colour if label else BLUE, label=label)
+    ax.axvline(centre, color=GREY, linewidth=0.8)
+    ax.use_sticky_edges = False
+    ax.set_xlabel(wrapped(request.words + " (* finite step)" * any(stepped), 60))
+    if finding.name == "gradients":
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=9)
+
+
+def _line_sweep(finding: Finding, ax: "Axes") -> None:
+    table, ((name, published),) = finding.table, finding.details["published"].items()
+    ax.plot(table[name], table["estimate"], color=BLUE)
+    ax.plot(published, finding._estimate, "o", color=BLUE, label="published")
+    if not table["reachable"].all():
+        shade = {"color": "0.88", "step": "mid", "transform": ax.get_xaxis_transform()}
+        ax.fill_between(
+            table[name], 0, 1 - table["reachable"], label="out of reach", linewidth=0, **shade
+        )  # type: ignore[arg-type]
+    _reference(finding, ax)
+    other = ax.twinx()
+    other.plot(table[name], table["ess"], color=GREY, linestyle=":")
+    other.set(ylabel="Effective sample size (dotted)", ylim=(0, None))
+    other.spines["top"].set_visible(False)
+    ax.set_xlabel(literal(name))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+
+
+def _map_sweep(finding: Finding, ax: "Axes") -> None:
+    table, published = finding.table, finding.details["published"]
+    across, up = published
+    values, ess = (
+        table.pivot(index=up, columns=across, values=name) for name in ("estimate", "ess")
+    )
+    colours = (
+        optional("matplotlib", "report", "Plotting").colormaps["viridis"].with_extremes(bad="0.88")
+    )
+    mesh = ax.pcolormesh(values.columns, values.index, values, cmap=colours, shading="nearest")
+    ax.figure.colorbar(mesh, ax=ax, label=wrapped(finding._request.words))
+    null = finding._request.null
+    if min(values.shape) > 1 and table["ess"].notna().any():
+        lines = ax.contour(
+            ess.columns, ess.index, ess, 4, colors="white", linewidths=0.8, linestyles=":"
+        )
+        ax.clabel(lines, fmt="ESS %d", fontsize=8)
+        if null is not None and table["estimate"].min() < null < table["estimate"].max():
+            ax.contour(values.columns, values.index, values, [null], colors=ORANGE)
+    ax.plot(*published.values(), "o", color="white", markeredgecolor="black")
+    ax.set(xlabel=literal(across), ylabel=literal(up))
+    ax.set_title("Dot: published. Grey: out of reach. Orange: no effect.", fontsize=9)
+
+
+def _sweep(finding: Finding, ax: "Axes") -> None:
+    (_line_sweep if len(finding.details["published"]) == 1 else _map_sweep)(finding, ax)
+
+
+def _tipping_point(finding: Finding, ax: "Axes") -> None:
+    table = finding.table
+    ax.barh(canvas.rows(ax, table["statistic"]), table["difference"].fillna(0), 0.6, color=BLUE)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set_xlabel(
+        "Change to the tipping point, in trial SDs" if finding.details["found"] else "None found"
+    )
+
+
+def _truncation(finding: Finding, ax: "Axes") -> None:
+    ax.plot(finding.table["truncate"], finding.table["estimate"], "o-", color=BLUE)
+    ax.set_xlabel("Quantile at which weights are capped")
+    _reference(finding, ax)
+
+
+def _hidden_bias(finding: Finding, ax: "Axes") -> None:
+    table, gamma = finding.table, finding.details["overturning_gamma"]
+    ax.fill_between(table["gamma"], table["lowest"], table["highest"], color=BLUE, alpha=0.15)
+    ax.plot(table["gamma"], table[["lowest", "highest"]], "o-", color=BLUE, markersize=4)
+    if gamma is not None and gamma <= table["gamma"].max():
+        ax.axvline(gamma, color=ORANGE, linestyle="--", label=f"overturned at Γ = {gamma:.2f}")
+        ax.legend(frameon=False, loc="lower left")
+    ax.set_xlabel("Γ, the largest factor by which a patient is off")
+    _reference(finding, ax)
+
+
+def _dropout(finding: Finding, ax: "Axes") -> None:
+    table, across = finding.table, finding.table.columns[-2]
+    groups = list(table.groupby("control_factor")) if "control_factor" in table else [(None, table)]
+    for position, (factor, rows) in enumerate(groups):
+        ax.plot(
+            rows[across], rows["estimate"], "o-", color=(*PALETTE, GREY)[position % 5], label=factor
+        )
+    ax.set_xlabel("Factor on " + "treated " * (len(groups) > 1) + "dropouts' later hazard")
+    canvas.log_scale(ax, "x")
+    _reference(finding, ax)
+    if len(groups) > 1:
+        ax.legend(
+            title="control factor",
+            frameon=False,
+            fontsize=8,
+            loc="center left",
+            bbox_to_anchor=(1, 0.5),
+        )
+
+
+def _influence(finding: Finding, ax: "Axes") -> None:
+    table = finding.table.head(20)
+    ax.barh(
+        canvas.rows(ax, [f"row {row}" for row in table["row"]]), table["influence"], 0.6, color=BLUE
+    )
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set_xlabel(wrapped(f"influence on the {finding._request.scale_words}", 60))
+
+
+def _target_error(finding: Finding, ax: "Axes") -> None:
+    table = finding.table
+    rows = canvas.rows(ax, "summaries " + table["summaries"])
+    ax.hlines(rows, table["low"], table["high"], color=BLUE)
+    ax.plot([finding._estimate] * len(rows), rows, "o", color=BLUE)
+    ax.set_xlabel(wrapped(f"{finding._request.words}, with 95% limits", 60))
+
+
+_PLOTS = {
+    "gradients": _tornado,
+    "rounding": _tornado,
+    "sweep": _sweep,
+    "tipping_point": _tipping_point,
+    "truncation": _truncation,
+    "hidden_bias_participation": _hidden_bias,
+    "hidden_bias_censoring": _hidden_bias,
+    "dropout": _dropout,
+    "influence": _influence,
+    "target_error": _target_error,
+}
+
+
+def draw(finding: Finding, ax: "Axes | None") -> "Axes":
+    """See `Finding.plot`."""
+    ax = canvas.axes(ax)
+    _PLOTS[finding.name](finding, ax)
+    return ax
