@@ -1,0 +1,1 @@
+"""Simulation studies: designs, data generation, the grid runner, the store and summaries."""

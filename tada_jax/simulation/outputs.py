@@ -1,0 +1,61 @@
+"""The files made from a run's chunks. One cell at a time is in memory."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from tada_jax.data.writing import replacing, write_table
+from tada_jax.errors import optional
+from tada_jax.simulation.performance import PAPER_COLUMNS, performance
+from tada_jax.simulation.store import Store
+from tada_jax.simulation.study import Cell
+
+_BOX = (0, 0.25, 0.5, 0.75, 1)
+
+
+def write_results(
+    store: Store, cells: Sequence[Cell], replicates: int
+) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+    """Write `replicates.parquet` and `summary.csv`; return the summary and each cell's censoring."""
+    arrow = optional("pyarrow", "simulate", "Simulation")
+    parquet = optional("pyarrow.parquet", "simulate", "Simulation")
+    # Through one table, so that a label has the same type in every cell.
+    labelled = pd.DataFrame([cell.labels for cell in cells])
+    labelled = labelled.astype(
+        {name: str for name in labelled if labelled[name].dtype == object and name != "censoring"}
+    )
+    summary, boxes, writer = [], [], None
+    with replacing(store.folder / "replicates.parquet") as scratch:
+        try:
+            for cell, labels in zip(cells, labelled.to_dict("records"), strict=True):
+                design, rows = cell.design, store.load(cell.name, replicates)
+                if labels["censoring"] is None:
+                    labels["censoring"] = round(100 * rows["censoring_rate"].mean())
+                for method in design.methods:
+                    own = rows[rows["method"] == method]
+                    level = float(design.options(method).caps.final or 1)
+                    named: dict[Any, Any] = labels | {
+                        "truncate": level,
+                        "n": design.n,
+                        "measure": design.request.name,
+                    }
+                    summary.append(
+                        named | {"method": method} | performance(own, design.request.log)
+                    )
+                    ordered = own.assign(**named)[[*named, *own.columns]]
+                    table = arrow.Table.from_pandas(ordered, preserve_index=False)
+                    writer = writer or parquet.ParquetWriter(scratch, table.schema)
+                    writer.write_table(table)
+                rates = own.filter(like="censoring_rate")
+                boxes.append(
+                    named
+                    | {name: (*rates[name].quantile(_BOX), rates[name].mean()) for name in rates}
+                )
+        finally:
+            if writer is not None:
+                writer.close()
+    result = pd.DataFrame(summary)
+    result = result[[*PAPER_COLUMNS, *(name for name in result if name not in PAPER_COLUMNS)]]
+    write_table(result, store.folder / "summary.csv")
+    return result, boxes
