@@ -21,6 +21,26 @@ def dot(left: Array, right: Array) -> Array:
     return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
 
 
+def row_sum(values: Array) -> Array:
+    """The sum along the last axis, as a product: XLA's fused CPU reductions are far slower."""
+    rows = values.reshape(-1, values.shape[-1]) if values.ndim > 1 else values
+    return dot(rows, jnp.ones(values.shape[-1], values.dtype)).reshape(values.shape[:-1])
+
+
+def rough_log(values: Array) -> Array:
+    """The logarithm of positive numbers to about 1e-7, for line searches. It has no derivative.
+
+    XLA vectorises the float32 logarithm only, so that is applied to the mantissa.
+    """
+    values = lax.stop_gradient(values)
+    if values.dtype != jnp.float64:
+        return jnp.log(values)
+    bits = lax.bitcast_convert_type(values, jnp.int64)
+    mantissa = ((bits >> 29) & 0x7FFFFF | 0x3F800000).astype(jnp.int32)
+    fraction = jnp.log(lax.bitcast_convert_type(mantissa, jnp.float32)).astype(values.dtype)
+    return fraction + ((bits >> 52).astype(jnp.int32) - 1023) * np.log(2)
+
+
 def divide(top: Array, bottom: Array) -> Array:
     """`top / bottom`, and 0 where `bottom` is not positive, with finite derivatives."""
     usable = bottom > 0

@@ -14,6 +14,8 @@ from tada_jax.core.arrays import (
     dot,
     gram,
     prefix_sum,
+    rough_log,
+    row_sum,
     standardise,
     suffix_sum,
     take,
@@ -83,10 +85,11 @@ def _model(coefficients: Array, data: _Data) -> Local:
     else:
         between = dot(sums * (jump / total)[None], sums.T)
     return Local(
-        jnp.sum(data.mass * jnp.log(total) - data.events * score),
+        row_sum(data.mass * rough_log(total) - data.events * score),
         dot(expected - data.events, data.columns.T),
         second - between,
         diagonal(second),
+        noise=1e-6 * row_sum(data.mass),
     )
 
 

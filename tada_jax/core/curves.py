@@ -3,10 +3,12 @@
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float
 
-from tada_jax.core.arrays import divide, epsilon, pad_last, prefix_sum, safe_log
+from tada_jax.core.arrays import divide, epsilon, pad_last, prefix_sum
 from tada_jax.core.risk_sums import RiskSums
 
 
@@ -45,8 +47,19 @@ class Curves(eqx.Module):
         return (reached + jnp.where(jnp.isinf(passed), self.follow_up, passed)) / 2
 
 
+@jax.custom_jvp
+def _running_product(factors: Array) -> Array:
+    return lax.cumprod(factors, axis=factors.ndim - 1)
+
+
+@_running_product.defjvp
+def _running_product_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # Far cheaper than JAX's own rule, and exact here, where a factor of 0 never moves.
+    (factors,), product = primals, _running_product(*primals)
+    return product, product * prefix_sum(tangents[0] * divide(jnp.ones_like(factors), factors))
+
+
 def kaplan_meier(sums: RiskSums) -> Float[Array, "arms rows"]:
     """The weighted product-limit estimate at each row's time."""
     surviving = 1 - divide(sums.events, sums.at_risk)
-    extinct = surviving < epsilon(surviving) ** 0.75
-    return jnp.exp(prefix_sum(safe_log(jnp.where(extinct, 0, surviving))))
+    return _running_product(jnp.where(surviving < epsilon(surviving) ** 0.75, 0, surviving))

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from tada_jax.core.arrays import divide, safe_log, take
+from tada_jax.core.arrays import divide, rough_log, row_sum, safe_log, take
 from tada_jax.core.risk_sums import RiskSums
 from tada_jax.core.solver import Local, minimise
 from tada_jax.core.status import Status, first_failure, require
@@ -16,12 +16,14 @@ def _model(point: Array, data: tuple[Array, Array, Array]) -> Local:
     treated = treated_share * jnp.exp(point[0])
     total = treated + (1 - treated_share)
     share = treated / total
-    information = jnp.sum(mass * share * (1 - share))
+    terms = jnp.stack([rough_log(total), share, share * (1 - share)])
+    loss, expected, information = row_sum(mass[None] * terms)
     return Local(
-        jnp.sum(mass * jnp.log(total)) - treated_events * point[0],
-        (jnp.sum(mass * share) - treated_events)[None],
+        loss - treated_events * point[0],
+        (expected - treated_events)[None],
         information[None, None],
         jnp.abs(information)[None],
+        noise=1e-6 * row_sum(jnp.abs(mass)),
     )
 
 
@@ -30,20 +32,20 @@ def log_hazard_ratio(
 ) -> tuple[Float[Array, ""], Int[Array, ""]]:
     """The log hazard ratio of arm 1 over arm 0, and a status."""
     # Only times with both arms at risk carry information.
-    contested = jnp.all(sums.at_risk > 0, axis=0)
+    contested = (sums.at_risk[0] > 0) & (sums.at_risk[1] > 0)
     events = jnp.where(contested[None], sums.events, 0)
-    at_risk, mass = sums.at_risk, events.sum(axis=0)
+    at_risk, mass = sums.at_risk, events[0] + events[1]
     if ties == "efron":
         tied = take(events, timeline.first)
         each, departed = timeline.efron(sums.happened)
-        mass = each * tied.sum(axis=0)
+        mass = each * (tied[0] + tied[1])
         at_risk = at_risk - departed[None] * tied
-    share = jnp.where(contested, divide(at_risk[1], at_risk.sum(axis=0)), 0.5)
-    totals = events.sum(axis=1)
+    share = jnp.where(contested, divide(at_risk[1], at_risk[0] + at_risk[1]), 0.5)
+    totals = row_sum(events)
     finite = jnp.all(totals > 0)
 
     # The Mantel-Haenszel ratio is nearly the answer already.
-    crossed = jnp.sum(events * jnp.stack([share, 1 - share]), axis=1)
+    crossed = row_sum(events * jnp.stack([share, 1 - share]))
     start = safe_log(crossed[1]) - safe_log(crossed[0])
     # The solver's tolerance is absolute, so put the weights on the scale of a count.
     scale = lax.stop_gradient(

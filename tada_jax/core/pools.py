@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from tada_jax.core.arrays import barred, count_up_to, pad_last, prefix_sum, take
+from tada_jax.core.arrays import barred, count_up_to, pad_last, prefix_sum, row_sum, take
 from tada_jax.core.weights import RawWeights, over_blocks
 
 
@@ -32,7 +32,7 @@ class Pool(eqx.Module):
 
     def size(self) -> Array:
         """The number of pairs."""
-        return jnp.sum(self.counts * take(self.seen, self.end))
+        return row_sum(self.counts * take(self.seen, self.end))
 
     def everything(self) -> Array:
         """The cut that lies above every pair."""
@@ -59,19 +59,19 @@ class Pool(eqx.Module):
         under = self.weights.log_at(jnp.maximum(cut - 1, 0))
         over = self.weights.log_at(jnp.minimum(cut, self.end - 1))
         return Split(
-            jnp.sum(self.counts * take(self.seen, cut)),
+            row_sum(self.counts * take(self.seen, cut)),
             jnp.max(under - barred(counted & (cut > 0), under)),
             jnp.min(over + barred(counted & (cut < self.end), over)),
         )
 
     def probe(self, cut: Array, rank: Array) -> tuple[Array, Array]:
         """The pairs under a cut, and the value next to it on the side where `rank` lies."""
-        count = jnp.sum(jnp.where(self.counts > 0, self.counts * take(self.seen, cut), 0))
+        count = row_sum(self.counts * take(self.seen, cut))
         row = cut - (count > rank)
         sign = jnp.where(count > rank, -1, 1).astype(count.dtype)
         value = sign * self.weights.log_at(jnp.clip(row, 0, self.end - 1))
         exists = (self.counts > 0) & (row >= 0) & (row < self.end)
-        return count, sign * jnp.min(value + barred(exists, value))
+        return count, sign * jnp.min(jnp.where(jnp.isnan(value), jnp.inf, value + barred(exists, value)))
 
     def excess(self, cut: Array, log_weight: Array) -> Array:
         """The sum of `log_weight` less the pair's own, over the pairs under a cut."""

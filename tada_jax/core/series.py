@@ -1,7 +1,7 @@
 """Sums of `exp(hazard[k] * rate[i])` over patients or over times, in linear time.
 
 Expanding the exponential turns a patients-by-times matrix into a few running sums. The number
-of terms is chosen at run time from the Poisson tail, so the relative error is bounded for any
+of terms is chosen at run time from the remainder, so the relative error is bounded for any
 data. Arrays here have one leading batch axis.
 """
 
@@ -9,10 +9,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from tada_jax.core.arrays import divide, prefix_sum, suffix_sum, take
+from tada_jax.core.arrays import divide, prefix_sum, row_sum, suffix_sum, take
+
+
+_CENTRED_LIMIT = 2.5
+_MAX_TERMS = 850
 
 
 class _Pass(NamedTuple):
@@ -20,24 +25,40 @@ class _Pass(NamedTuple):
 
     member: Array
     rate: Array
+    """Less the centre of the expansion."""
     hazard: Array
+    factor: Array
+    """`exp(hazard * centre)`."""
     terms: Array
 
 
-def _terms_needed(exponent: Array) -> Array:
-    """The smallest number of terms whose Poisson tail at `exponent` is below the tolerance."""
-    log_tolerance = -31.0 if exponent.dtype == jnp.float64 else -16.0
-    log_exponent = jnp.log(exponent)
+def _terms_needed(bounds: Array) -> Array:
+    """The fewest terms that bring both remainders, relative to their sums, under the tolerance.
 
-    def too_few(state: tuple[Array, Array]) -> Array:
-        terms, log_next = state
-        return (terms <= exponent) | (log_next > log_tolerance)
+    `bounds` holds the largest exponent of the alternating series and of the positive one.
+    """
+    log_tolerance = -30.0 if bounds.dtype == jnp.float64 else -16.0
+    terms = np.arange(1, _MAX_TERMS + 1)
+    log_factorials = np.cumsum(np.log(terms)).astype(bounds.dtype)
+    log_next = terms.astype(bounds.dtype)[None] * jnp.log(bounds)[:, None] - log_factorials[None]
+    relative = log_next + (bounds * np.array([1, -1], bounds.dtype))[:, None]
+    too_few = (relative > log_tolerance) | (terms[None] <= bounds[:, None])
+    return 1 + too_few.any(axis=0).sum(dtype=bounds.dtype)
 
-    def add(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        terms, log_next = state
-        return terms + 1, log_next + log_exponent - jnp.log(terms + 1)
 
-    return lax.while_loop(too_few, add, (jnp.ones_like(exponent), log_exponent - exponent))[0]
+def _expansion(hazard: Array, exponent: Array) -> tuple[Array, Array]:
+    """The rate to expand about, and the number of terms.
+
+    A central rate shortens the series. Its terms then alternate, so it is used only while the
+    exponents left over are too small to cancel; otherwise the centre is 0 and all are positive.
+    """
+    weight = (hazard / jnp.maximum(hazard.max(axis=1, keepdims=True), 1e-30)) ** 2
+    centre = divide(row_sum(weight * exponent), row_sum(weight * hazard))[:, None]
+    left_over, largest = jnp.abs(exponent - hazard * centre).max(axis=1), exponent.max(axis=1)
+    helps = left_over < jnp.minimum(largest, _CENTRED_LIMIT)
+    # An alternating series is measured against exp(-x), not against exp(x).
+    bounds = jnp.stack([jnp.where(helps, left_over, 0).max(), jnp.where(helps, 0, largest).max()])
+    return jnp.where(helps[:, None], centre, 0), _terms_needed(bounds)
 
 
 def _cells(hazard: Array, arm: Array, stop: Array) -> Array:
@@ -66,8 +87,9 @@ def _in_passes(
         unit = jnp.max(jnp.where(pending, last, 0), axis=1, keepdims=True)
         member = pending & ((rate * unit <= limit) | (last == unit))
         scaled = jnp.minimum(divide(hazard, unit[:, :, None]), 1)
-        terms = _terms_needed(jnp.max(jnp.where(member, exponent, 0)))
-        work = _Pass(member, jnp.where(member, rate * unit, 0), scaled, terms)
+        centre, terms = _expansion(*(jnp.where(member, x, 0) for x in (last, exponent)))
+        offset = jnp.where(member, (rate - centre) * unit, 0)
+        work = _Pass(member, offset, scaled, jnp.exp(scaled * (centre * unit)[:, :, None]), terms)
         return pending & ~member, add(total, work)
 
     pending = (stop > 0) & usable & (last >= 0)
@@ -102,7 +124,7 @@ def over_patients(
 
     def add(total: Array, work: _Pass) -> Array:
         term = jnp.where(work.member, values, 0)
-        return _expand(work, term, jnp.ones_like(hazard), total, product)
+        return _expand(work, term, work.factor, total, product)
 
     return _in_passes(rate, hazard, cells, stop, jnp.zeros_like(hazard), add)
 
@@ -121,6 +143,6 @@ def over_times(
         return term * take(prefix_sum(power).ravel(), cells)
 
     def add(total: Array, work: _Pass) -> Array:
-        return _expand(work, work.member.astype(rate.dtype), values, total, product)
+        return _expand(work, work.member.astype(rate.dtype), values * work.factor, total, product)
 
     return _in_passes(rate, hazard, cells, stop, jnp.zeros_like(rate), add)

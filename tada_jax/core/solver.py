@@ -25,6 +25,8 @@ class Local(NamedTuple):
     """The Hessian's diagonal before any cancellation, against which a pivot counts as zero."""
     hopeless: Array | bool = False
     """Whether this point proves that there is no minimum."""
+    noise: Array | float = 0.0
+    """The error of `loss` beyond rounding."""
 
 
 Model = Callable[[Array, Any], Local]
@@ -78,7 +80,7 @@ def _newton(model: Model, start: Array, data: Any) -> tuple[Array, Array]:
         local = model(trial, data)
         step = -solve_linear(local.hessian, local.gradient, local.magnitude)
         decrement = -jnp.sum(step * local.gradient)
-        noise = 64 * eps * (jnp.abs(local.loss) + local.magnitude.sum())
+        noise = local.noise + 64 * eps * (jnp.abs(local.loss) + local.magnitude.sum())
         enough = local.loss <= state.loss - 0.25 * state.length * state.decrement + noise
         accept = enough & jnp.isfinite(local.loss + decrement)
         count, hopeless = state.evaluations + 1, jnp.asarray(local.hopeless)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from tada_jax.core.arrays import divide, epsilon, safe_log, take
+from tada_jax.core.arrays import divide, epsilon, row_sum, safe_log, take
 from tada_jax.core.pools import Pool
 
 _INTERPOLATED_PROBES = 12
@@ -39,8 +39,9 @@ def _order_statistic(pool: Pool, rank: Array) -> tuple[Array, Array]:
     # The pool's distribution is close to logistic, which gives a first guess and a slope.
     typical = pool.weights.log_at(pool.end * 5 // 8)
     share = pool.counts * take(pool.seen, pool.end) * (typical > -100)
-    centre = divide(jnp.sum(share * typical), share.sum())
-    run = 0.55 * jnp.sqrt(divide(jnp.sum(share * (typical - centre) ** 2), share.sum())) + 1e-3
+    weight, first, second = row_sum(jnp.stack([share, share * typical, share * typical**2]))
+    centre = divide(first, weight)
+    run = 0.55 * jnp.sqrt(jnp.maximum(divide(second, weight) - centre**2, 0)) + 1e-3
 
     def rounding(state: _Bracket) -> Array:
         return 32 * epsilon(top) * (1 + jnp.abs(state.high))

@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from tada_jax.core.arrays import LOG_ZERO, divide, safe_log
+from tada_jax.core.arrays import LOG_ZERO, divide, row_sum, safe_log
 from tada_jax.core.censoring import censoring_weights, fit_censoring
 from tada_jax.core.pools import Pool, pool_of
 from tada_jax.core.problem import Problem
@@ -127,7 +127,7 @@ def weigh(
     statuses.append(require((cap > 0) & jnp.isfinite(cap), Status.WEIGHTS_OUT_OF_RANGE))
     statuses.append(require(jnp.all(jnp.any((member > 0) & weighty[None], 1)), Status.EMPTY_ARM))
     participation = jnp.exp(log_participation)
-    ess = divide(jnp.sum(counts * participation) ** 2, jnp.sum(counts * participation**2))
+    ess = divide(row_sum(counts) ** 2, row_sum(counts * participation**2))
     coefficients = Coefficients(tilting.coefficients, censoring)
     return Weighting(
         participation, log_static, pool, cap, cut, ess, coefficients, first_failure(*statuses)
