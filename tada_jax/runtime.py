@@ -17,7 +17,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _USUAL_FITS = 201
-_CPU_ROWS = 7000
+_CPU_ROWS = 6000
 """Patients times lanes that keep a chunk's working arrays within a core's cache."""
 
 

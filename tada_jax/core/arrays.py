@@ -27,6 +27,11 @@ def row_sum(values: Array) -> Array:
     return dot(rows, jnp.ones(values.shape[-1], values.dtype)).reshape(values.shape[:-1])
 
 
+def row_max(values: Array) -> Array:
+    """The largest number along the last axis. Skipping NaN also averts a slow fused reduction."""
+    return jnp.where(jnp.isnan(values), -jnp.inf, values).max(axis=-1)
+
+
 def rough_log(values: Array) -> Array:
     """The logarithm of positive numbers to about 1e-7, for line searches. It has no derivative.
 
@@ -94,14 +99,17 @@ def suffix_sum(values: Float[Array, "*batch rows"]) -> Float[Array, "*batch rows
     return _running_sum(values, reverse=True, strict=False)
 
 
-def gram(columns: Float[Array, "k rows"], weights: Float[Array, " rows"]) -> Float[Array, "k k"]:
-    """The weighted sum of the outer products of `columns[:, i]`."""
+def weighted_sums(
+    columns: Float[Array, "k rows"], weights: Float[Array, " rows"]
+) -> tuple[Float[Array, " k"], Float[Array, "k k"]]:
+    """The weighted sums of the vectors `columns[:, i]` and of their outer products."""
     k, rows = columns.shape
-    if k <= 8 and rows <= 8192:
-        # Resamples share these products, so a whole chunk needs one matrix product.
-        products = (columns[:, None] * columns[None]).reshape(k * k, rows)
-        return dot(weights, products.T).reshape(k, k)
-    return dot(columns * weights[None], columns.T)
+    if k > 8 or rows > 8192:
+        return dot(weights, columns.T), dot(columns * weights[None], columns.T)
+    # Resamples share these products, so a whole chunk needs one matrix product.
+    products = (columns.T[:, :, None] * columns.T[:, None]).reshape(rows, k * k)
+    sums = dot(weights, jnp.concatenate([columns.T, products], axis=1))
+    return sums[:k], sums[k:].reshape(k, k)
 
 
 def diagonal(matrix: Float[Array, "k k"]) -> Float[Array, " k"]:
@@ -137,6 +145,13 @@ def count_up_to(
     def descend(probe: Array, half: Array) -> tuple[Array, None]:
         return probe + jnp.where(take(flat, probe) <= limit, half, -jnp.maximum(half, 1)), None
 
+    if number == 1 and depth > 4:
+        # The first levels are quicker as comparisons with a few entries that all queries share.
+        depth -= 4
+        marks = range(1 << depth, size + 1, 1 << depth)
+        start = sum(jnp.where(flat[mark] <= limit, np.int32(1 << depth), 0) for mark in marks)
+    else:
+        start = origin
     halves = (1 << np.arange(depth, dtype=np.int32)[::-1]) >> 1
-    position = lax.scan(descend, origin + (1 << (depth - 1)), halves)[0]
+    position = lax.scan(descend, start + (1 << (depth - 1)), halves)[0]
     return jnp.minimum(position - origin, size)

@@ -12,13 +12,13 @@ from tada_jax.core.arrays import (
     diagonal,
     divide,
     dot,
-    gram,
     prefix_sum,
     rough_log,
     row_sum,
     standardise,
     suffix_sum,
     take,
+    weighted_sums,
 )
 from tada_jax.core.solver import Local, minimise
 from tada_jax.core.timeline import Timeline
@@ -68,25 +68,26 @@ def _model(coefficients: Array, data: _Data) -> Local:
         return take(sums, data.timeline.first) - data.departed.reshape(shape) * tied
 
     total = jnp.where(data.mass > 0, over_risk_sets(risk), 1)
-    jump = data.mass / total
+    inverse = 1 / total
+    jump = data.mass * inverse
     exposure = prefix_sum(jump)
     if data.departed is not None:
         spared = jnp.where(data.events > 0, data.timeline.total(jump * data.departed), 0)
         exposure = take(exposure, data.timeline.end - 1) - spared
     expected = risk * exposure
     sums = over_risk_sets(data.columns * risk[None])
-    second = gram(data.columns, expected)
+    first, second = weighted_sums(data.columns, expected)
     if data.departed is None:
         # Summing by parts turns the outer products of the risk-set means into a product with
         # the covariates themselves, which every resample of a chunk shares.
-        reach = risk * prefix_sum(jump / total)
+        reach = risk * prefix_sum(jump * inverse)
         half = dot(reach[None] * (sums - 0.5 * data.columns * risk[None]), data.columns.T)
         between = half + half.T
     else:
-        between = dot(sums * (jump / total)[None], sums.T)
+        between = dot(sums * (jump * inverse)[None], sums.T)
     return Local(
-        row_sum(data.mass * rough_log(total) - data.events * score),
-        dot(expected - data.events, data.columns.T),
+        -row_sum(data.mass * rough_log(inverse) + data.events * score),
+        first - dot(data.events, data.columns.T),
         second - between,
         diagonal(second),
         noise=1e-6 * row_sum(data.mass),

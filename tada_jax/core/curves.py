@@ -62,4 +62,4 @@ def _running_product_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple
 def kaplan_meier(sums: RiskSums) -> Float[Array, "arms rows"]:
     """The weighted product-limit estimate at each row's time."""
     surviving = 1 - divide(sums.events, sums.at_risk)
-    return _running_product(jnp.where(surviving < epsilon(surviving) ** 0.75, 0, surviving))
+    return _running_product(jnp.where(surviving < epsilon(surviving) ** 0.7, 0, surviving))

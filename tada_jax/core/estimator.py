@@ -95,7 +95,7 @@ def solve(
     weighting = weigh(problem, member, timeline, start, smooth)
     statuses = [_valid(problem), weighting.status]
     followed = (member > 0) & ((problem.counts > 0) & (weighting.log_static > LOG_ZERO / 2))[None]
-    follow_up = jnp.where(followed, time[None], 0).max(axis=1)
+    follow_up = jnp.stack([jnp.where(own, time, 0).max() for own in followed])
     coefficients, model = weighting.coefficients, None
     if problem.outcome_terms is not None:
         model = fit_outcome_model(problem, member, timeline, start.outcome)

@@ -16,8 +16,8 @@ def _model(point: Array, data: tuple[Array, Array, Array]) -> Local:
     treated = treated_share * jnp.exp(point[0])
     total = treated + (1 - treated_share)
     share = treated / total
-    terms = jnp.stack([rough_log(total), share, share * (1 - share)])
-    loss, expected, information = row_sum(mass[None] * terms)
+    loss, expected = row_sum(mass * rough_log(total)), row_sum(mass * share)
+    information = row_sum(mass * share * (1 - share))
     return Local(
         loss - treated_events * point[0],
         (expected - treated_events)[None],

@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from tada_jax.core.arrays import barred, count_up_to, pad_last, prefix_sum, row_sum, take
+from tada_jax.core.arrays import barred, count_up_to, pad_last, prefix_sum, row_max, row_sum, take
 from tada_jax.core.weights import RawWeights, over_blocks
 
 
@@ -60,8 +60,8 @@ class Pool(eqx.Module):
         over = self.weights.log_at(jnp.minimum(cut, self.end - 1))
         return Split(
             row_sum(self.counts * take(self.seen, cut)),
-            jnp.max(under - barred(counted & (cut > 0), under)),
-            jnp.min(over + barred(counted & (cut < self.end), over)),
+            row_max(under - barred(counted & (cut > 0), under)),
+            -row_max(-over - barred(counted & (cut < self.end), over)),
         )
 
     def probe(self, cut: Array, rank: Array) -> tuple[Array, Array]:
@@ -71,7 +71,7 @@ class Pool(eqx.Module):
         sign = jnp.where(count > rank, -1, 1).astype(count.dtype)
         value = sign * self.weights.log_at(jnp.clip(row, 0, self.end - 1))
         exists = (self.counts > 0) & (row >= 0) & (row < self.end)
-        return count, sign * jnp.min(jnp.where(jnp.isnan(value), jnp.inf, value + barred(exists, value)))
+        return count, -sign * row_max(-value - barred(exists, value))
 
     def excess(self, cut: Array, log_weight: Array) -> Array:
         """The sum of `log_weight` less the pair's own, over the pairs under a cut."""

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from tada_jax.core.arrays import diagonal, dot, gram, standardise
+from tada_jax.core.arrays import diagonal, dot, standardise, weighted_sums
 from tada_jax.core.solver import Local, minimise
 
 
@@ -12,7 +12,7 @@ def _model(coefficients: Array, data: tuple[Array, Array, Array]) -> Local:
     columns, arm, counts = data
     score = dot(coefficients, columns)
     chance = jax.nn.sigmoid(score)
-    hessian = gram(columns, counts * chance * jax.nn.sigmoid(-score))
+    hessian = weighted_sums(columns, counts * chance * jax.nn.sigmoid(-score))[1]
     loss = jnp.sum(counts * jax.nn.softplus((1 - 2 * arm) * score))
     return Local(loss, dot(counts * (chance - arm), columns.T), hessian, diagonal(hessian))
 

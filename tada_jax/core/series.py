@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from tada_jax.core.arrays import divide, prefix_sum, row_sum, suffix_sum, take
+from tada_jax.core.arrays import divide, prefix_sum, row_max, row_sum, suffix_sum, take
 
 
 _CENTRED_LIMIT = 2.5
@@ -37,7 +37,7 @@ def _terms_needed(bounds: Array) -> Array:
 
     `bounds` holds the largest exponent of the alternating series and of the positive one.
     """
-    log_tolerance = -30.0 if bounds.dtype == jnp.float64 else -16.0
+    log_tolerance = -28.0 if bounds.dtype == jnp.float64 else -16.0
     terms = np.arange(1, _MAX_TERMS + 1)
     log_factorials = np.cumsum(np.log(terms)).astype(bounds.dtype)
     log_next = terms.astype(bounds.dtype)[None] * jnp.log(bounds)[:, None] - log_factorials[None]
@@ -54,7 +54,7 @@ def _expansion(hazard: Array, exponent: Array) -> tuple[Array, Array]:
     """
     weight = (hazard / jnp.maximum(hazard.max(axis=1, keepdims=True), 1e-30)) ** 2
     centre = divide(row_sum(weight * exponent), row_sum(weight * hazard))[:, None]
-    left_over, largest = jnp.abs(exponent - hazard * centre).max(axis=1), exponent.max(axis=1)
+    left_over, largest = row_max(jnp.abs(exponent - hazard * centre)), exponent.max(axis=1)
     helps = left_over < jnp.minimum(largest, _CENTRED_LIMIT)
     # An alternating series is measured against exp(-x), not against exp(x).
     bounds = jnp.stack([jnp.where(helps, left_over, 0).max(), jnp.where(helps, 0, largest).max()])
@@ -98,13 +98,15 @@ def _in_passes(
 
 
 def _expand(work: _Pass, term: Array, power: Array, total: Array, product: Callable) -> Array:
-    def add_term(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    # Two terms a turn halves the passes over the state that the loop carries.
+    def add_terms(state: tuple[Array, ...]) -> tuple[Array, ...]:
         order, term, power, total = state
-        following = term * work.rate * (1 / order)
-        return order + 1, following, power * work.hazard, total + product(term, power)
+        second, higher = term * work.rate * (1 / order), power * work.hazard
+        total = total + product(term, power) + product(second, higher)
+        return order + 2, second * work.rate * (1 / (order + 1)), higher * work.hazard, total
 
     begin = (jnp.ones_like(work.terms), term, power, total)
-    return lax.while_loop(lambda state: state[0] <= work.terms, add_term, begin)[3]
+    return lax.while_loop(lambda state: state[0] <= work.terms, add_terms, begin)[3]
 
 
 def over_patients(

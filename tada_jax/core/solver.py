@@ -81,13 +81,18 @@ def _newton(model: Model, start: Array, data: Any) -> tuple[Array, Array]:
         step = -solve_linear(local.hessian, local.gradient, local.magnitude)
         decrement = -jnp.sum(step * local.gradient)
         noise = local.noise + 64 * eps * (jnp.abs(local.loss) + local.magnitude.sum())
-        enough = local.loss <= state.loss - 0.25 * state.length * state.decrement + noise
+        enough = (
+            local.loss <= state.loss - 0.25 * jnp.minimum(state.length, 1) * state.decrement + noise
+        )
         accept = enough & jnp.isfinite(local.loss + decrement)
         count, hopeless = state.evaluations + 1, jnp.asarray(local.hopeless)
         # The last step is still taken; once convergence is quadratic, it squares the error.
         quadratic = (decrement < 1e-3 * state.decrement) & (state.evaluations > 0)
         done = decrement <= jnp.where(quadratic, 100 * tolerance, tolerance)
-        moved = _Search(trial, local.loss, step, decrement, one, count, hopeless, done)
+        # A coefficient on its way to infinity cuts the decrement by e at each step: stride on.
+        drifting = (jnp.abs(decrement / state.decrement - 0.37) < 0.03) & (decrement < 0.1)
+        length = jnp.where(drifting, 6, one)
+        moved = _Search(trial, local.loss, step, decrement, length, count, hopeless, done)
         shorter = state._replace(length=state.length / 3, evaluations=count, hopeless=hopeless)
         return jax.tree.map(functools.partial(jnp.where, accept), moved, shorter)
 

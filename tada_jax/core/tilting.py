@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from tada_jax.core.arrays import LOG_ZERO, diagonal, dot, epsilon, gram, safe_log
+from tada_jax.core.arrays import LOG_ZERO, diagonal, dot, epsilon, row_sum, safe_log, weighted_sums
 from tada_jax.core.solver import Local, minimise
 
 
@@ -48,26 +48,25 @@ def _eligible(moments: Array, base: Array) -> Array:
     return (base > 0) & ~jnp.any(one_sided[:, None] & (moments != 0), axis=0)
 
 
-def _normalised(coefficients: Array, moments: Array, mass: Array) -> tuple[Array, Array, Array]:
+def _unscaled(coefficients: Array, moments: Array, mass: Array) -> tuple[Array, Array, Array]:
+    """Scores, their maximum, and the weights relative to that maximum."""
     score = jnp.where(mass > 0, dot(coefficients, moments), LOG_ZERO)
     top = lax.stop_gradient(score.max())
-    raw = mass * jnp.exp(score - top)
-    total = raw.sum()
-    return score, raw / total, top + jnp.log(total)
+    return score, top, mass * jnp.exp(score - top)
 
 
 def _model(coefficients: Array, data: tuple[Array, Array]) -> Local:
     moments, mass = data
-    score, share, log_total = _normalised(coefficients, moments, mass)
-    size = moments.shape[1]
-    mean, second = dot(share, moments.T), gram(moments, share)
+    _, top, raw = _unscaled(coefficients, moments, mass)
+    size, total = moments.shape[1], row_sum(raw)
+    mean, second = (sums / total for sums in weighted_sums(moments, raw))
     return Local(
-        size * log_total,
+        size * (top + jnp.log(total)),
         size * mean,
         size * (second - mean[:, None] * mean[None]),
         size * diagonal(second),
         # A direction in which every patient lies below the target separates it from them.
-        hopeless=score.max() < -1e-3,
+        hopeless=top < -1e-3,
     )
 
 
@@ -81,9 +80,11 @@ def tilt(
     eligible = _eligible(moments, base)
     mass = jnp.where(eligible, counts * base, 0)
     coefficients, _ = minimise(_model, start, (moments, mass))
-    score, share, log_total = _normalised(coefficients, moments, mass)
-    log_weights = safe_log(base) + score - log_total + jnp.log(counts.sum())
+    score, top, raw = _unscaled(coefficients, moments, mass)
+    total = row_sum(raw)
+    log_total = top + jnp.log(total)
+    log_weights = safe_log(base) + score - log_total + jnp.log(row_sum(counts))
     # Success is judged by the balance achieved, not by the solver's opinion of itself.
-    gap = jnp.abs(dot(share, moments.T))
+    gap = jnp.abs(dot(raw, moments.T) / total)
     balanced = jnp.all(gap <= epsilon(counts) ** 0.5) & jnp.isfinite(log_total)
     return Tilting(coefficients, jnp.where(mass > 0, log_weights, LOG_ZERO), balanced)

@@ -24,6 +24,8 @@ class _Bracket(NamedTuple):
     last_gap: Array
     rise: Array
     run: Array
+    low_gap: Array
+    high_gap: Array
     probes: Array
 
 
@@ -39,7 +41,7 @@ def _order_statistic(pool: Pool, rank: Array) -> tuple[Array, Array]:
     # The pool's distribution is close to logistic, which gives a first guess and a slope.
     typical = pool.weights.log_at(pool.end * 5 // 8)
     share = pool.counts * take(pool.seen, pool.end) * (typical > -100)
-    weight, first, second = row_sum(jnp.stack([share, share * typical, share * typical**2]))
+    weight, first, second = map(row_sum, (share, share * typical, share * typical**2))
     centre = divide(first, weight)
     run = 0.55 * jnp.sqrt(jnp.maximum(divide(second, weight) - centre**2, 0)) + 1e-3
 
@@ -59,20 +61,38 @@ def _order_statistic(pool: Pool, rank: Array) -> tuple[Array, Array]:
         enough = count > rank
         low = jnp.where(enough, state.low, jnp.maximum(nearest, pivot))
         high = jnp.where(enough, jnp.minimum(nearest, pivot), state.high)
-        # A secant step, with the slope averaged over recent probes since the counts are lumpy.
+        # A secant step from the near end, or interpolation once both ends have been probed.
         gap = _logit(count, size) - wanted
+        low_gap, high_gap = (
+            jnp.where(enough, state.low_gap, gap),
+            jnp.where(enough, gap, state.high_gap),
+        )
         moved = state.probes > 0
         rise = 0.1 * state.rise + jnp.where(moved, jnp.abs(gap - state.last_gap), 0)
         run = 0.1 * state.run + jnp.where(moved, jnp.abs(pivot - state.last_pivot), 0)
-        following = jnp.where(enough, high, low) - gap * run / rise
-        outside = jnp.where(enough, following < low, following > high)
-        following = jnp.where(outside, 0.5 * (low + high), following)
+        secant = jnp.where(enough, high, low) - gap * run / rise
+        between = low + (high - low) * jnp.clip(low_gap / (low_gap - high_gap), 0.02, 0.98)
+        following = jnp.where(jnp.isnan(between), secant, between)
         kept = jnp.where(enough, cut, state.cut)
-        return _Bracket(low, high, kept, following, pivot, gap, rise, run, state.probes + 1)
+        return _Bracket(
+            low, high, kept, following, pivot, gap, rise, run, low_gap, high_gap, state.probes + 1
+        )
 
     low = jnp.where(rank >= size - 1, top, -jnp.inf)
     guess, one = centre + run * wanted, jnp.ones_like(top)
-    begin = _Bracket(low, top, pool.everything(), guess, guess, one, one, run, jnp.int32(0))
+    begin = _Bracket(
+        low,
+        top,
+        pool.everything(),
+        guess,
+        guess,
+        one,
+        one,
+        run,
+        one * jnp.nan,
+        one * jnp.nan,
+        jnp.int32(0),
+    )
     end = lax.while_loop(unfinished, probe, begin)
     return end.high, end.cut
 
