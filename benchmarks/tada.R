@@ -1,8 +1,9 @@
 # TADA with R's survival package: a vectorised long table and coxph.
 #
-# Usage: Rscript tada.R DATA.csv RESAMPLES.csv TRUNCATE TIES
+# Usage: Rscript tada.R DATA.csv COUNTS.csv MODE
 # DATA.csv has time, event, arm, the centred moments z* and the censoring covariates x*.
-# RESAMPLES.csv has one column of counts per fit. Prints "log_hr,cap,seconds" for each.
+# COUNTS.csv has a column of counts for each fit. MODE is adjusted, ignored, or plain (one
+# unweighted coxph). Prints "log_hr,seconds,peak_kB" for each fit.
 suppressPackageStartupMessages(library(survival))
 
 tilt <- function(z) {
@@ -20,11 +21,23 @@ tilt <- function(z) {
   m / mean(m)
 }
 
-tada <- function(data, truncate, ties) {
-  m <- tilt(as.matrix(data[startsWith(names(data), "z")]))
-  x <- cbind(data$arm, as.matrix(data[startsWith(names(data), "x")]))
-  control <- coxph.control(timefix = FALSE)
-  censoring <- coxph(Surv(data$time, 1 - data$event) ~ x, ties = ties, control = control)
+control <- coxph.control(timefix = FALSE)
+columns <- function(data, prefix) as.matrix(data[startsWith(names(data), prefix)])
+
+plain <- function(data) coef(coxph(Surv(time, event) ~ arm + columns(data, "x"), data))[1]
+
+# The bootstrap supplies the variance, so coxph's robust one would be wasted work.
+ignored <- function(data) {
+  m <- tilt(columns(data, "z"))
+  data$weight <- pmin(m, quantile(m, 0.95, names = FALSE))
+  coef(coxph(Surv(time, event) ~ arm, data, weights = weight, ties = "breslow",
+             robust = FALSE, control = control))
+}
+
+adjusted <- function(data) {
+  m <- tilt(columns(data, "z"))
+  x <- cbind(data$arm, columns(data, "x"))
+  censoring <- coxph(Surv(data$time, 1 - data$event) ~ x, ties = "breslow", control = control)
   rate <- exp(censoring$linear.predictors)
 
   times <- sort(unique(data$time))
@@ -35,22 +48,25 @@ tada <- function(data, truncate, ties) {
   patient <- rep(seq_along(last), last)
   k <- sequence(last)
   raw <- m[patient] * exp(before[k] * rate[patient])
-  cap <- quantile(raw, truncate, names = FALSE)
+  cap <- quantile(raw, 0.95, names = FALSE)
   long <- data.frame(
     start = k - 1, stop = k, arm = data$arm[patient], weight = pmin(raw, cap),
     event = data$event[patient] * (k == last[patient])
   )
-  # The bootstrap supplies the variance, so coxph's robust one would be wasted work.
-  fit <- coxph(Surv(start, stop, event) ~ arm, long, weights = weight, ties = ties,
-               robust = FALSE, control = control)
-  c(coef(fit), cap)
+  coef(coxph(Surv(start, stop, event) ~ arm, long, weights = weight, ties = "breslow",
+             robust = FALSE, control = control))
 }
+
+peak <- function() gsub("\\D", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE))
 
 arguments <- commandArgs(trailingOnly = TRUE)
 data <- read.csv(arguments[1])
+fit <- match.fun(arguments[3])
+# R compiles a function on its first calls, which is not part of its steady time.
+for (warming in 1:2) suppressWarnings(fit(data[1:200, ]))
 for (counts in read.csv(arguments[2])) {
   began <- Sys.time()
-  result <- tada(data[rep(seq_along(counts), counts), ], as.numeric(arguments[3]), arguments[4])
+  result <- fit(data[rep(seq_along(counts), counts), ])
   seconds <- as.numeric(Sys.time() - began, units = "secs")
-  cat(sprintf("%.15g,%.15g,%.6g\n", result[1], result[2], seconds))
+  cat(sprintf("%.15g,%.6g,%s\n", result, seconds, peak()))
 }

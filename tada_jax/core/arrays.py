@@ -63,7 +63,7 @@ def take(values: Array, index: Array) -> Array:
     return values.at[..., index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def pad_last(values: Array, before: int, after: int, fill: float = 0) -> Array:
+def pad_last(values: Array, before: int, after: int, fill: int | float = 0) -> Array:
     """Pad the last axis with a constant."""
     if before == after == 0:
         return values

@@ -15,7 +15,6 @@ from jaxtyping import Array, Float, Int
 
 from tada_jax.core.arrays import divide, prefix_sum, row_max, row_sum, suffix_sum, take
 
-
 _CENTRED_LIMIT = 2.5
 _MAX_TERMS = 850
 

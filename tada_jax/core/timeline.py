@@ -38,7 +38,7 @@ class Timeline(eqx.Module):
         """Each time's total on all its rows."""
         return take(self.collect(values), self.first)
 
-    def left_limit(self, values: Float[Array, "*batch rows"], initial: float = 0) -> Array:
+    def left_limit(self, values: Float[Array, "*batch rows"], initial: int = 0) -> Array:
         """A step function's value just before each row's time."""
         return take(pad_last(values, 1, 0, initial), self.first)
 

@@ -86,7 +86,7 @@ def join_subjects(
         if twin is None:
             continue
         pairs = zip(adtte[twin], adsl[name], strict=True)
-        if all(pd.isna(a) and pd.isna(b) or level_key(a) == level_key(b) for a, b in pairs):
+        if all((pd.isna(a) and pd.isna(b)) or level_key(a) == level_key(b) for a, b in pairs):
             adsl = adsl.drop(columns=name)
         elif not str(name).startswith("column "):
             adtte = adtte.rename(columns={twin: f"{twin}_ADTTE"})

@@ -143,7 +143,7 @@ def arms(column: pd.Series, treated: object, control: object) -> Levels:
                 "Say which is treated with treated (--treated)."
             )
     if len(labels) == 2:
-        high, low = (1 - (low or 0) if high is None else high), low
+        high = 1 - (low or 0) if high is None else high
         low = 1 - high if low is None else low
     if high is None or low is None:
         raise DataError(

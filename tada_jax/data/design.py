@@ -137,6 +137,8 @@ def build_design(trial: pd.DataFrame, target: Target | None, options: Options) -
             "The target must be a tada.Target or None. Make one with tada.read_target(file), "
             "tada.Target(mean=...) or tada.Target.from_patients(table)."
         )
+    if len(trial) == 0:
+        raise DataError("The trial has no rows. Check the file, or the filter that made the table.")
     if target is None and options.match is not None:
         raise OptionError("match chooses among a target's statistics. Give a target, or no match.")
     found, skipped = match_target(target, trial, options.match) if target else ([], [])

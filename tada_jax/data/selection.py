@@ -73,8 +73,6 @@ def select_rows(
     trial: pd.DataFrame, matched: list[Any], options: Options, notes: list[str]
 ) -> Selection:
     """Keep the arms compared and deal with missing values, once for every step."""
-    if len(trial) == 0:
-        raise DataError("The trial has no rows. Check the file, or the filter that made the table.")
     roles, covariates = _roles(trial, options), _covariates(trial, matched, options)
     predictors = list(matched)
     for role, given in covariates.items():

@@ -46,7 +46,7 @@ def _is_one_row_layout(grid: Grid) -> bool:
         statistics = sum(bool(HEADING.fullmatch(title)) for title in titles)
         sized = any(name_key(title) == "n" for title in titles)
         if statistics and not any(re.match(r"[-−.]?\d", title) for title in titles):
-            if statistics > 1 or sized or len(titles) == 1 and "_" in titles[0]:
+            if statistics > 1 or sized or (len(titles) == 1 and "_" in titles[0]):
                 return True
     return False
 

@@ -68,7 +68,9 @@ def _split_at_spaces(lines: list[str]) -> list[list[str]]:
     """Columns lined up with spaces, as from R's write.table or a table pasted from a PDF."""
     filled = [line for line in lines if line.strip()]
     widths = collections.Counter(len(line.split()) for line in filled)
-    if max(widths.values()) < len(filled) - 1 or any(re.search(r"[(\[±%]", x) for x in filled):
+    if max(widths.values(), default=0) < len(filled) - 1 or any(
+        re.search(r"[(\[±%]", x) for x in filled
+    ):
         return [re.split(r"(?<=\S) {2,}", line.rstrip()) for line in lines]
     return list(csv.reader((line.strip() for line in lines), delimiter=" ", skipinitialspace=True))
 
@@ -77,8 +79,6 @@ def split_text(text: str, name: str, spaced: bool = False) -> Grid:
     """Cells from text. With `spaced`, runs of spaces separate the cells, unless tabs do."""
     declared = re.match(r'"?sep=(.)"?\s*?[\r\n]', text, flags=re.IGNORECASE)
     sample = [line for line in text[:1_000_000].splitlines()[:200] if line.strip()]
-    if not sample:
-        raise DataError(f"{name} is empty. Save the table into it again.")
     delimiter = declared[1] if declared else _delimiter(sample)
     rows, lines = [], []
     if delimiter is None or (spaced and delimiter != "\t"):
@@ -99,4 +99,6 @@ def split_text(text: str, name: str, spaced: bool = False) -> Grid:
             f"{name} cannot be split into cells after line {lines[-1] if lines else 0}: {error}. "
             "Look there for a quotation mark that is not closed."
         ) from error
+    if not rows:
+        raise DataError(f"{name} is empty. Save the table into it again.")
     return Grid(rows, lines, delimiter)

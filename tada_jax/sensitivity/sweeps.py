@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -124,9 +125,9 @@ def dropout(probe: Probe, factors: Sequence[float] | None, threshold: float | No
         values = model_terms(covariates, design.frame, "outcome covariate").values
         terms = (values - values.mean(axis=1, keepdims=True))[:, design.order]
     with probe.fitted.runtime.active():
-        ones = probe.typed(np.ones(len(arms)))
+        ones, terms = jax.device_put((probe.typed(np.ones(len(arms))), probe.typed(terms)))
         problem = padded(
-            dataclasses.replace(problem, outcome_terms=probe.typed(terms), dropout_factor=ones), np
+            dataclasses.replace(problem, outcome_terms=terms, dropout_factor=ones), np
         )
     usual = (0.25, 0.5, 1, 2, 4)
     chosen = checked_values(usual if factors is None else factors, "Dropout factors", 0)

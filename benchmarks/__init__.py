@@ -1,0 +1,1 @@
+"""Benchmarks and validation runs. Run each as `python -m benchmarks.NAME`."""

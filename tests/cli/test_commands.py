@@ -1,0 +1,139 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pyreadstat
+import pytest
+
+import tada_jax as tada
+from tada_jax.cli.main import main
+from tests.trials import make_target, point, reference
+
+FIT = [
+    "trial.xpt",
+    "--target",
+    "table1.txt",
+    "--time",
+    "time",
+    "--event",
+    "event",
+    "--treatment",
+    "arm",
+]
+
+
+@pytest.fixture
+def tada_command(trial, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    pyreadstat.write_xport(trial, "trial.xpt")
+    (tmp_path / "table1.txt").write_text(
+        "N   400\nAge, mean (SD)   62 (9)\nMale, n (%)   240 (60)\n"
+    )
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main(list(arguments))
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_help_does_not_import_jax():
+    code = (
+        "import sys; from tada_jax.cli.main import app\n"
+        "for words in (['--help'], ['fit', '--help'], ['simulate', '--help']): app(words, standalone_mode=False)\n"
+        "assert not {'jax', 'pandas'} & set(sys.modules)"
+    )
+    assert (
+        "--ignore-censoring"
+        in subprocess.run(
+            [sys.executable, "-c", code], capture_output=True, text=True, check=True
+        ).stdout
+    )
+
+
+def test_demo(tada_command):
+    code, out, _ = tada_command("demo")
+    assert code == 0
+    assert "Hazard ratio 0.638" in out
+
+
+def test_fit_from_a_sas_file_and_a_pasted_table(tada_command, small_fit):
+    code, out, _ = tada_command(
+        "fit", *FIT, "--json", "--times", "3,6", "--export-start-stop", "long.csv"
+    )
+    result = json.loads(out)
+    assert code == 0
+    assert result["interval"] == pytest.approx(small_fit.interval)
+    assert result["curves"][1]["times"] == [3, 6]
+    assert pd.read_csv("long.csv")["event"].sum() == result["events"]
+    assert "Line 2 'Age, mean (SD) 62 (9)'" in tada_command("fit", *FIT)[1]
+
+
+def test_flags_reach_the_estimator(tada_command, trial):
+    def ratio(*flags):
+        return json.loads(tada_command("fit", *FIT, "--json", "--bootstrap", "0", *flags)[1])[
+            "log_hazard_ratio"
+        ]
+
+    assert ratio("--ignore-censoring", "--truncate", "0.8") == pytest.approx(
+        reference(trial, 0.8, censoring=None).log_hazard_ratio
+    )
+    caps = tada.Caps(
+        4, participation=0.9, propensity=2.2, censoring=0.85, raw=["final", "propensity"]
+    )
+    expected = point(
+        trial, make_target(), weighting=tada.Weighting(propensity=["age", "male"]), truncate=caps
+    )
+    flags = "--propensity age,male --raw-cap 4 --raw-cap propensity=2.2 --cap participation=0.9 --cap censoring=0.85"
+    assert ratio(*flags.split()) == pytest.approx(expected.log_hazard_ratio)
+
+
+def test_sensitivity(tada_command, small_fit, tmp_path):
+    code, out, _ = tada_command(
+        "sensitivity", *FIT, "--json", "--sweep", "age_mean=55:65:3", "--plots", "plots"
+    )
+    found = json.loads(out)["sensitivity"]
+    assert code == 0
+    assert [row["gradient"] for row in found["gradients"]["table"]] == pytest.approx(
+        list(small_fit.gradient())
+    )
+    assert [row["age_mean"] for row in found["sweep"]["table"]] == [55, 60, 65]
+    assert {path.stem for path in tmp_path.glob("plots/*.png")} == set(found) - {
+        "measure",
+        "estimate",
+    }
+
+
+def test_warnings_go_to_stderr(tada_command):
+    _, out, err = tada_command("fit", *FIT, "--bootstrap", "5", "--json")
+    assert json.loads(out)["warnings"][0] in err
+
+
+def test_template_does_not_overwrite(tada_command):
+    assert "age,,mean (SD),," in tada_command("template", "trial.xpt")[1]
+    assert [tada_command("template", "trial.xpt", "--out", "t.csv")[0] for _ in range(2)] == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["fit", "trail.xpt"], "Did you mean 'trial.xpt'"),
+        (["fit", *FIT, "--times", "a,b"], "--times"),
+        (["fit", *FIT, "--times", "-1"], "0 or more"),
+        (["fit", *FIT, "--censoring", "age", "--ignore-censoring"], "Choose one"),
+        (["fit", *FIT, "--report", "nowhere/r.html"], "folder that exists"),
+        (["fit", *FIT, "--report", "table1.txt"], ".html"),
+        (["fit", *FIT, "--device", "gpu:99"], "no device"),
+        (["compare", *FIT, "--ignore-censoring"], "four strategies"),
+        (["simulate", "--out", "o", "--study", "mian"], "Did you mean 'main'"),
+        (["simulate", "--out", "o", "--scenario", "11"], "no scenario 11"),
+        (["simulate", "--out", "o", "--config", "table1.txt"], "not valid TOML"),
+    ],
+)
+def test_errors_exit_2_without_a_traceback(tada_command, arguments, words):
+    code, out, err = tada_command(*arguments)
+    assert (code, out) == (2, "")
+    assert words in err
+    assert "Traceback" not in err

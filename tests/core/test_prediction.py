@@ -1,0 +1,83 @@
+"""The standardized and augmented estimators, against their formulas on lifelines' Cox model."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import brentq
+
+import tada_jax as tada
+from benchmarks import dense
+from tests.trials import arrays, make_target, make_trial, moments, point, reference
+
+TRIAL = make_trial(4, tied=False)
+TIME, EVENT, ARM = arrays(TRIAL)
+TIMES, AT_RISK, LEAVING = dense.grids(TIME)
+TILT = dense.tilt(moments(TRIAL))
+
+
+@pytest.fixture(scope="module")
+def hazards():
+    """Each patient's predicted cumulative hazard in each arm, at every time."""
+    lifelines = pytest.importorskip("lifelines")
+
+    def design(arm):
+        x = TRIAL[["age", "male"]] - [60, 0]
+        return pd.concat([x, x.mul(arm, axis=0).add_prefix("arm_")], axis=1).assign(arm=arm)
+
+    data = design(ARM).assign(time=TIME, event=EVENT)
+    precise = {"precision": 1e-13, "r_precision": 1e-16}
+    model = lifelines.CoxPHFitter().fit(data, "time", "event", fit_options=precise)
+    return np.stack([model.predict_cumulative_hazard(design(0 * ARM + a), TIMES).T for a in (0, 1)])
+
+
+def marginal_log_ratio(curves):
+    before = np.column_stack([np.ones(2), curves[:, :-1]])
+    sizes = np.array([[np.sum(1 - ARM)], [ARM.sum()]])
+    risk, drops = sizes * before, sizes * (before - curves)
+    both = (risk > 0).all(axis=0)
+
+    def score(beta):
+        share = risk[1, both] * np.exp(beta) / (risk[0, both] + risk[1, both] * np.exp(beta))
+        return np.sum(drops[1, both] - drops[:, both].sum(axis=0) * share)
+
+    return brentq(score, -5, 5, xtol=1e-13)
+
+
+def assert_matches(fit, curves):
+    found = fit.survival(TIMES)["survival"].to_numpy().reshape(2, -1)
+    np.testing.assert_allclose(found, np.minimum.accumulate(curves, axis=1), 0, 1e-7)
+    assert fit.log_hazard_ratio == pytest.approx(marginal_log_ratio(curves), abs=1e-7)
+
+
+def test_standardized(hazards):
+    assert_matches(point(TRIAL, estimator="standardized"), TILT @ np.exp(-hazards) / 90)
+
+
+def test_augmented_and_its_gradient(hazards):
+    own = np.where(ARM[:, None] == 1, hazards[1], hazards[0])
+    weights = reference(TRIAL, truncate=1).weights
+    residuals = LEAVING * EVENT[:, None] + AT_RISK * np.expm1(-np.diff(own, prepend=0))
+    correction = np.exp(-own) * np.cumsum(weights * residuals * np.exp(own * AT_RISK), axis=1)
+    mean = np.stack([correction[a == ARM].sum(axis=0) / TILT[a == ARM].sum() for a in (0, 1)])
+    fit = point(TRIAL, estimator="augmented")
+    assert_matches(fit, np.clip(TILT @ np.exp(-hazards) / 90 - mean, 0, 1))
+
+    low, high = (
+        point(TRIAL, make_target(age_mean=62 + h), estimator="augmented") for h in (-1e-4, 1e-4)
+    )
+    slope = (high.log_hazard_ratio - low.log_hazard_ratio) / 2e-4
+    assert fit.gradient()["age_mean"] == pytest.approx(slope, rel=1e-5)
+
+
+def test_dropout_factors(hazards):
+    def fit(*factors):
+        return point(TRIAL, censoring=tada.Censoring(dropout_factor=factors))
+
+    plain = reference(TRIAL)
+    assert fit(1, 1).log_hazard_ratio == pytest.approx(plain.log_hazard_ratio, abs=1e-9)
+    assert fit(3, 1).log_hazard_ratio < plain.log_hazard_ratio < fit(1, 3).log_hazard_ratio
+
+    later = np.maximum(hazards[1] - (hazards[1] * LEAVING).sum(axis=1, keepdims=True), 0)
+    shift = (TILT * ARM * (1 - EVENT)) @ (np.exp(-3 * later) - np.exp(-later)) / (TILT @ ARM)
+    found = fit(1, 3).survival(TIMES[50])["survival"]
+    assert list(found) == pytest.approx(plain.survival[:, 50] + [0, shift[50]], abs=1e-7)
