@@ -40,7 +40,9 @@ def scenario_one(n: int, seed: int = 0, intercept: float = 2.5) -> pd.DataFrame:
     score = x @ [0.5, -0.3, 0.2] + arm * (x @ [1.2, 0.35, 1.3] - 0.4)
     rates = 0.1 * np.exp(score), 0.001 * np.exp(intercept + x @ [-0.2, 0.4, -0.1] + 0.25 * arm)
     event, lost = ((rng.exponential(size=n) / rate) ** (1 / 1.5) for rate in rates)
-    trial = pd.DataFrame({"time": np.minimum(event, lost), "event": (event <= lost) * 1, "arm": arm})
+    trial = pd.DataFrame(
+        {"time": np.minimum(event, lost), "event": (event <= lost) * 1, "arm": arm}
+    )
     trial[["x1", "x2", "x3"]], trial[["z1", "z2", "z3"]] = x, x - [0.35, 0.55, 0.21]
     return trial.assign(z4=trial["z3"] ** 2 - 1.5**2)
 
@@ -64,7 +66,9 @@ def in_r(trial: pd.DataFrame, counts: np.ndarray, mode: str = "adjusted") -> Tim
 
 def _dense(trial: pd.DataFrame) -> float:
     follow_up = (trial[name].to_numpy() for name in COLUMNS.values())
-    return dense.tada(*follow_up, *(trial.filter(regex=f"^{x}").to_numpy() for x in "zx")).log_hazard_ratio
+    return dense.tada(
+        *follow_up, *(trial.filter(regex=f"^{x}").to_numpy() for x in "zx")
+    ).log_hazard_ratio
 
 
 def _lifelines(repeated: pd.DataFrame) -> float:
@@ -76,7 +80,9 @@ def _lifelines(repeated: pd.DataFrame) -> float:
     trial = trial[~trial.index.duplicated()].sort_values("time", ignore_index=True)
     precise = {"precision": 1e-9, "r_precision": 1e-13}
     table = trial.filter(regex="^(time|arm|x|count)").assign(lost=1 - trial["event"])
-    model = lifelines.CoxPHFitter().fit(table, "time", "lost", weights_col="count", fit_options=precise)
+    model = lifelines.CoxPHFitter().fit(
+        table, "time", "lost", weights_col="count", fit_options=precise
+    )
     before = np.append(0, model.baseline_cumulative_hazard_.to_numpy()[:-1])
     patient, k = np.tril_indices(len(trial))
     row = trial.iloc[patient].reset_index(drop=True)
@@ -87,7 +93,10 @@ def _lifelines(repeated: pd.DataFrame) -> float:
     return fit.params_["arm"]
 
 
-PYTHON_ENGINES: dict[str, Callable[[pd.DataFrame], float]] = {"lifelines": _lifelines, "dense NumPy": _dense}
+PYTHON_ENGINES: dict[str, Callable[[pd.DataFrame], float]] = {
+    "lifelines": _lifelines,
+    "dense NumPy": _dense,
+}
 
 
 def in_python(engine: str, trial: pd.DataFrame, counts: np.ndarray) -> Timed:

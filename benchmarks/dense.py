@@ -109,7 +109,7 @@ def tada(
     truncate: float = 0.95,
     ties: str = "breslow",
 ) -> Result:
-    """The whole estimator. `moments` are centred on the target; no `covariates` ignores censoring."""
+    """The whole estimator. Without `covariates`, censoring is ignored."""
     _, at_risk, leaving = grids(time)
     raw = tilt(moments)[:, None]
     pool = raw

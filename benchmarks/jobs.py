@@ -64,7 +64,10 @@ def large(n: int, gradient: bool) -> dict[str, float]:
 
     trial = scenario_one(n)
     first = seconds(lambda: _fit(trial, bootstrap=0))
-    result = {"seconds": seconds(lambda: _fit(trial, bootstrap=0), 5), "megabytes": peak_megabytes()}
+    result = {
+        "seconds": seconds(lambda: _fit(trial, bootstrap=0), 5),
+        "megabytes": peak_megabytes(),
+    }
     result["compile"] = first - result["seconds"]
     if gradient:
         fit = _fit(trial, bootstrap=0)
@@ -91,7 +94,10 @@ def throughput() -> dict[str, float]:
         tada.simulate("main", scenario=scenario, replicates=50, censoring=[20, 50])
 
     grid([1])
-    return {"bootstrap": seconds(lambda: _fit(trial, bootstrap=20_000), 5), "grid": seconds(lambda: grid([1, 2, 3]), 3)}
+    return {
+        "bootstrap": seconds(lambda: _fit(trial, bootstrap=20_000), 5),
+        "grid": seconds(lambda: grid([1, 2, 3]), 3),
+    }
 
 
 def awkward(covariates: int, intercept: float) -> dict[str, float]:
@@ -113,8 +119,12 @@ def single_precision() -> dict[str, float]:
         parts = [(x.log_hazard_ratio, np.log(x.interval), x.survival()["survival"]) for x in fits]
         for key, single, double in zip(list(errors), *parts, strict=True):
             errors[key] = max(errors[key], float(np.max(np.abs(single - double))))
-    single, double = (_fit(scenario_one(100_000), bootstrap=0, dtype=x) for x in ("float32", "float64"))
-    return errors | {"log hazard ratio at n = 100,000": abs(single.log_hazard_ratio - double.log_hazard_ratio)}
+    single, double = (
+        _fit(scenario_one(100_000), bootstrap=0, dtype=x) for x in ("float32", "float64")
+    )
+    return errors | {
+        "log hazard ratio at n = 100,000": abs(single.log_hazard_ratio - double.log_hazard_ratio)
+    }
 
 
 def limits() -> dict[str, float]:
@@ -126,8 +136,14 @@ def limits() -> dict[str, float]:
         repeated = jax.jit(lambda x: jax.lax.fori_loop(0, 2000, lambda _, x: jnp.exp(-x), x))
         product, vector, matrix = jax.jit(jnp.matmul), jnp.ones(4000), jnp.ones((1000, 1000))
         exponential = min(seconds(lambda: repeated(vector).block_until_ready()) for _ in range(20))
-        multiply = min(seconds(lambda: product(matrix, matrix).block_until_ready()) for _ in range(10))
-    return {"exponential": exponential / 8e6, "multiply_add": multiply / 1e9, "device": jax.devices()[0].device_kind}
+        multiply = min(
+            seconds(lambda: product(matrix, matrix).block_until_ready()) for _ in range(10)
+        )
+    return {
+        "exponential": exponential / 8e6,
+        "multiply_add": multiply / 1e9,
+        "device": jax.devices()[0].device_kind,
+    }
 
 
 if __name__ == "__main__":

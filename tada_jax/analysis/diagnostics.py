@@ -27,7 +27,7 @@ def _pool_quantiles(pool: Pool, levels: Array) -> Array:
 
 @jax.jit
 def _pool_shares(pool: Pool, edges: Array) -> Array:
-    return jax.lax.map(lambda edge: pool.split(pool.cut(jnp.log(edge))).count, edges) / pool.size()
+    return jax.lax.map(lambda edge: pool.split(pool.cut(jnp.log(edge))).pairs, edges) / pool.size()
 
 
 def raw_quantiles(fitted: Fitted, levels: list[float]) -> np.ndarray:

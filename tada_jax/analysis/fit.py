@@ -1,10 +1,12 @@
 """The result of `transport`."""
 
 import math
+import pickle
 from collections.abc import Sequence
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
+import jax
 import pandas as pd
 
 from tada_jax.analysis import diagnostics, tables
@@ -176,6 +178,9 @@ class Fit:
 
         write_report(self, path, times)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (pickle.dumps(self.__dict__),)
+
     def __repr__(self) -> str:
         from tada_jax.report.summary import as_text, sections
 
@@ -185,3 +190,11 @@ class Fit:
         from tada_jax.report.summary import as_html, sections
 
         return as_html(sections(self))
+
+
+def _unpickled(state: bytes) -> Fit:
+    # Outside 64-bit mode, JAX would quietly round the arrays to float32 as it loads them.
+    fit = Fit.__new__(Fit)
+    with jax.enable_x64(True):
+        fit.__dict__.update(pickle.loads(state))
+    return fit

@@ -172,7 +172,7 @@ def parse(text: str, arms: Sequence[str], outcome: str | None = None) -> list[Re
         values = [float(part) for part in numbers.split(",")] if numbers else []
     except ValueError:
         values = [-1]
-    found = None
+    found: list[Request] | None = None
     if all(value >= 0 for value in values):
         if kind in _CURVES and len(values) == 1 and math.isfinite(values[0]):
             name, words = f"{kind}:{values[0]:g}", f"{_CURVES[kind]} {values[0]:g}"

@@ -103,7 +103,7 @@ def transport(
         design = build_design(trial, target, options)
     measures = [measures] if isinstance(measures, str) else list(measures)
     for name in measures:  # A misspelling should not wait for the bootstrap.
-        requests.parse(name, design.arms, outcome and outcome.kind)
+        requests.parse(name, design.arms, outcome.kind if outcome else None)
     fit = Fit(Fitted(design, inference, runtime, progress), measures)
     _warn(fit.warnings)
     return fit

@@ -87,7 +87,7 @@ def compare_strategies(
     if model.covariates is None:
         matched = [statistic.column for statistic in design.moments.statistics]
         model = dataclasses.replace(model, covariates=matched)
-    untilted = {"match": None, "target_error": False}
+    untilted: dict[str, Any] = {"match": None, "target_error": False}
     ignoring: dict[str, Any] = {"censoring": False, "outcome_model": None}
     if isinstance(caps := options.get("truncate"), Caps):
         raw = caps.raw_names() - {"censoring"}
@@ -96,12 +96,11 @@ def compare_strategies(
     frame.attrs = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", TadaWarning)
-        fits = {
-            "original": transport(frame, None, **options | untilted | ignoring | {"truncate": 1}),
-            "censoring adjusted": transport(
-                frame, None, **options | untilted | {"censoring": model}
-            ),
-            "transported": transport(frame, design.target, **options | ignoring),
+        changes: dict[str, tuple[Target | None, dict[str, Any]]] = {
+            "original": (None, untilted | ignoring | {"truncate": 1}),
+            "censoring adjusted": (None, untilted | {"censoring": model}),
+            "transported": (target, ignoring),
         }
+        fits = {name: transport(frame, to, **options | own) for name, (to, own) in changes.items()}
     chosen = full._fitted.regular_times(6) if times is None else tables.checked_times(times)
     return Strategies(fits | {"TADA": full}, chosen)

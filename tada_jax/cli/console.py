@@ -53,14 +53,14 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    columns = (*Progress.get_default_columns(), "left", MofNCompleteColumn())
+    columns: Any = (*Progress.get_default_columns(), "left", MofNCompleteColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def use_compilation_cache() -> None:
-    """Keep compiled programs between runs, unless the user has a cache or has set TADA_CACHE=off."""
+    """Keep compiled programs between runs, unless JAX has a cache or TADA_CACHE is `off`."""
     import jax
     import platformdirs
 

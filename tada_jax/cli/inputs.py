@@ -18,7 +18,7 @@ def option(panel: str, text: str, *flags: str, metavar: str | None = None) -> An
 
 
 def using(**builders: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Replace each named parameter of a command by the parameters of the function that builds it."""
+    """Replace each named parameter of a command by those of the function that builds it."""
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         parts = {name: inspect.signature(build).parameters for name, build in builders.items()}

@@ -1,5 +1,7 @@
 """Array building blocks that are quick on CPU and GPU alike."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -125,9 +127,11 @@ def barred(allowed: Array, like: Array) -> Array:
 def standardise(columns: Float[Array, "k rows"]) -> tuple[Float[Array, "k rows"], Array]:
     """Columns with mean 0 and variance 1, and the divisors used."""
     frozen = lax.stop_gradient(columns)
-    spread = frozen.std(axis=1)
-    scale = jnp.where(spread > 0, spread, 1)
-    return (columns - frozen.mean(axis=1, keepdims=True)) / scale[:, None], scale
+    # A constant's SD is rounding error, and dividing by it would make a covariate of noise.
+    varies = jnp.ptp(frozen, axis=1) > 0
+    scale = jnp.where(varies, frozen.std(axis=1), 1)
+    centred = (columns - frozen.mean(axis=1, keepdims=True)) / scale[:, None]
+    return jnp.where(varies[:, None], centred, 0), scale
 
 
 def count_up_to(
@@ -142,7 +146,7 @@ def count_up_to(
     origin = table << depth if number > 1 else jnp.zeros_like(table)
 
     # A rolled loop: unrolled, XLA fuses the levels into scalar code three times slower.
-    def descend(probe: Array, half: Array) -> tuple[Array, None]:
+    def descend(probe: Any, half: Any) -> tuple[Any, None]:
         return probe + jnp.where(take(flat, probe) <= limit, half, -jnp.maximum(half, 1)), None
 
     if number == 1 and depth > 4:

@@ -7,7 +7,6 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float, Int
 
 from tada_jax.core.arrays import LOG_ZERO, dot
@@ -78,7 +77,8 @@ def _valid(problem: Problem) -> Array:
 
 def _weighted_means(problem: Problem, weighting: Weighting, member: Array) -> Array:
     """Each arm's weighted response per unit of exposure."""
-    assert problem.response is not None and problem.exposure is not None
+    assert problem.response is not None
+    assert problem.exposure is not None
     final = capped_weights(weighting.pool, weighting.cap, jnp.zeros_like(weighting.cut))
     mass = member * (problem.counts * final)[None]
     return dot(mass, problem.response) / dot(mass, problem.exposure)
@@ -112,8 +112,6 @@ def solve(
         follow_up = jnp.broadcast_to(follow_up.max(), follow_up.shape)
     if model is not None and problem.dropout_factor is not None:
         sums, values = with_dropout_factor(problem, model, weighting, sums, values, timeline)
-    if model is not None:
-        values = lax.cummin(values, axis=1)
     statuses.append(require(jnp.isfinite(sums.at_risk.sum()), Status.WEIGHTS_OUT_OF_RANGE))
     effect = jnp.full((), jnp.nan, time.dtype)
     if method.arms == 2 and method.survival:

@@ -1,5 +1,7 @@
 """One number read from an estimate. Intervals, gradients and simulations all work on these."""
 
+from collections.abc import Callable
+
 import equinox as eqx
 import jax.numpy as jnp
 from jax.scipy.special import logit
@@ -39,7 +41,11 @@ class Measure(eqx.Module):
             return jnp.sum(contrast * jnp.concatenate([ratio[None], *parts]))
         if not self.reads_risk_sums:
             assert fit._means is not None
-            links = {"identity": jnp.asarray, "log": jnp.log, "logit": logit}
+            links: dict[str, Callable[[Array], Array]] = {
+                "identity": jnp.asarray,
+                "log": jnp.log,
+                "logit": logit,
+            }
             value = jnp.sum(contrast * links[self.kind](fit._means))
         elif self.kind == "window":
             value = other_models.windowed_log_hazard_ratio(fit._sums, fit._ties, *times)

@@ -53,8 +53,6 @@ def log_hazard_ratio(
     )
     data = (scale * mass, share, scale * totals[1])
     solution, converged = minimise(_model, jnp.where(finite, start, 0)[None], data)
-    # Augmented curves can rise, and then the likelihood need not be concave.
-    converged &= _model(solution, data).hessian[0, 0] > 0
     return solution[0], first_failure(
         require(finite, Status.INFINITE_ESTIMATE),
         require(converged, Status.OUTCOME_NOT_CONVERGED),

@@ -13,7 +13,7 @@ from tada_jax.core.weights import RawWeights, over_blocks
 class Split(NamedTuple):
     """The pool cut at a log weight: pairs at or under the cut, and the values either side."""
 
-    count: Array
+    pairs: Array
     below: Array
     above: Array
 
@@ -117,12 +117,12 @@ class UnorderedPool(Pool):
             )
 
         parts = over_blocks(block, self.end.shape[0])
-        return Split(parts.count.sum(), parts.below.max(), parts.above.min())
+        return Split(parts.pairs.sum(), parts.below.max(), parts.above.min())
 
     def probe(self, cut: Array, rank: Array) -> tuple[Array, Array]:
         """The pairs under a cut, and the value next to it on the side where `rank` lies."""
         split = self.split(cut)
-        return split.count, jnp.where(split.count > rank, split.below, split.above)
+        return split.pairs, jnp.where(split.pairs > rank, split.below, split.above)
 
     def excess(self, cut: Array, log_weight: Array) -> Array:
         """The sum of `log_weight` less the pair's own, over the pairs under a cut."""

@@ -9,7 +9,7 @@ from tada_jax.core.arrays import LOG_ZERO, divide, safe_log, suffix_sum, take
 from tada_jax.core.exponential_sums import exponential_sums
 from tada_jax.core.pools import Pool
 from tada_jax.core.timeline import Timeline
-from tada_jax.core.weights import over_rows
+from tada_jax.core.weights import over_blocks
 
 
 class RiskSums(eqx.Module):
@@ -53,8 +53,8 @@ def _rising(pool: Pool, cap: Array, cut: Array, member: Array, line: Timeline) -
     rising = exponential_sums(counts * base, raw.rate, hazard, raw.arm, stop * weighty)
 
     level = jnp.where(stop < line.end, counts * plateau, 0)
-    reached = jnp.zeros_like(member).at[raw.arm, jnp.maximum(stop - 1, 0)]
-    reached = reached.add(jnp.where(stop > 0, level, 0), mode="promise_in_bounds")
+    slots = jnp.zeros_like(member).at[raw.arm, jnp.maximum(stop - 1, 0)]
+    reached = slots.add(jnp.where(stop > 0, level, 0), mode="promise_in_bounds")
     flat = take(suffix_sum(member * level[None]), line.first) - suffix_sum(reached)
 
     uncapped = stop == line.end
@@ -63,12 +63,13 @@ def _rising(pool: Pool, cap: Array, cut: Array, member: Array, line: Timeline) -
 
 
 def _unordered(pool: Pool, cap: Array, _cut: Array, member: Array, line: Timeline) -> tuple:
-    def block(rows: Array) -> Array:
+    def block(rows: Array, _: Array) -> Array:
         at_risk = (rows < line.end[None]) & (pool.counts > 0)[None]
         weight = jnp.where(at_risk, capped_weights(pool, cap, rows), 0) * pool.counts[None]
         return jnp.sum(weight[:, None] * member[None], axis=-1)
 
-    at_risk = over_rows(block, member.shape[1])
+    arms, size = member.shape
+    at_risk = over_blocks(block, size).reshape(-1, arms)[:size].T
     return at_risk, pool.counts * capped_weights(pool, cap, line.first)
 
 

@@ -41,6 +41,9 @@ def _terms_needed(bounds: Array) -> Array:
     log_factorials = np.cumsum(np.log(terms)).astype(bounds.dtype)
     log_next = terms.astype(bounds.dtype)[None] * jnp.log(bounds)[:, None] - log_factorials[None]
     relative = log_next + (bounds * np.array([1, -1], bounds.dtype))[:, None]
+    # The later terms fall at least geometrically, which bounds their sum.
+    ratio = bounds[:, None] / (terms[None] + 1).astype(bounds.dtype)
+    relative = relative - jnp.log1p(-jnp.minimum(ratio, 0.99))
     too_few = (relative > log_tolerance) | (terms[None] <= bounds[:, None])
     return 1 + too_few.any(axis=0).sum(dtype=bounds.dtype)
 
@@ -104,7 +107,7 @@ def _expand(work: _Pass, term: Array, power: Array, total: Array, product: Calla
         total = total + product(term, power) + product(second, higher)
         return order + 2, second * work.rate * (1 / (order + 1)), higher * work.hazard, total
 
-    begin = (jnp.ones_like(work.terms), term, power, total)
+    begin: tuple[Array, ...] = (jnp.ones_like(work.terms), term, power, total)
     return lax.while_loop(lambda state: state[0] <= work.terms, add_terms, begin)[3]
 
 

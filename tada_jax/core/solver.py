@@ -124,7 +124,7 @@ def _root_jvp(model: Model, primals: Any, tangents: Any) -> Any:
 
     def score(point: Array, *values: Array) -> Array:
         changed = dict(zip(moving, values, strict=True))
-        rebuilt = structure.unflatten([changed.get(i, leaf) for i, leaf in enumerate(leaves)])
+        rebuilt = jax.tree.unflatten(structure, [changed.get(i, x) for i, x in enumerate(leaves)])
         return model(point, rebuilt).gradient
 
     changes = jax.tree.leaves(tangents[1])

@@ -105,9 +105,9 @@ def quantile(pool: Pool, level: Array) -> tuple[Array, Array]:
     rank = (pool.size() - 1) * level
     _, cut = _order_statistic(*lax.stop_gradient((pool, rank)))
     split = pool.split(cut)
-    between = (rank + 1 > split.count) & jnp.isfinite(split.above)
+    between = (rank + 1 > split.pairs) & jnp.isfinite(split.above)
     lower, upper = jnp.exp(split.below), jnp.exp(jnp.where(between, split.above, split.below))
-    return lower + jnp.where(between, rank + 1 - split.count, 0) * (upper - lower), cut
+    return lower + jnp.where(between, rank + 1 - split.pairs, 0) * (upper - lower), cut
 
 
 def smoothed(cap: Array, pool: Pool, level: Array) -> Array:
@@ -120,7 +120,7 @@ def smoothed(cap: Array, pool: Pool, level: Array) -> Array:
     reach = jnp.minimum(level, 1 - level) * jnp.minimum(0.5, 4 * fixed.counts.sum() ** (-1 / 3))
     low, low_cut = _order_statistic(fixed, (fixed.size() - 1) * (level - reach))
     high, high_cut = _order_statistic(fixed, (fixed.size() - 1) * (level + reach))
-    inside = fixed.split(high_cut).count - fixed.split(low_cut).count
+    inside = fixed.split(high_cut).pairs - fixed.split(low_cut).pairs
     under = pool.excess(high_cut, high) - pool.excess(low_cut, low)
     share = lax.stop_gradient(under / pool.size())
     shift = divide(share * pool.size() - under, inside)

@@ -52,14 +52,15 @@ class Weighting(eqx.Module):
 
 def cold_start(problem: Problem) -> Coefficients:
     """Zeros in the shapes of this problem's coefficients."""
-    method, outcome = problem.method, problem.outcome_terms
+    method = problem.method
 
     def zeros(terms: Array, by_arm: bool) -> Any:
         return np.zeros((method.arms if by_arm else 1, terms.shape[-2]), terms.dtype)
 
     censoring = zeros(problem.censoring_terms, method.censoring_by_arm)
-    if outcome is not None:
-        outcome = np.zeros((outcome.shape[-2] + 1) * method.arms - 1, outcome.dtype)
+    outcome = None
+    if (terms := problem.outcome_terms) is not None:
+        outcome = np.zeros((terms.shape[-2] + 1) * method.arms - 1, terms.dtype)
     tilting = zeros(problem.features, method.tilt_by_arm)
     return Coefficients(tilting, censoring if method.adjust_censoring else None, outcome)
 

@@ -37,7 +37,8 @@ class RawWeights(eqx.Module):
     def _lookup(self, tables: Array, rows: Array) -> Array:
         if tables.shape[0] == 1:
             return take(tables[0], rows)
-        return jnp.where(self._along(self.arm, rows) == 1, *(take(t, rows) for t in tables[::-1]))
+        treated = self._along(self.arm, rows) == 1
+        return jnp.where(treated, take(tables[1], rows), take(tables[0], rows))
 
     @staticmethod
     def _along(values: Array, rows: Array) -> Array:
@@ -56,18 +57,17 @@ class RawWeights(eqx.Module):
         return log_base + growth
 
 
+def block_height(rows: int) -> int:
+    """How many rows of a patients-by-times matrix to hold at once."""
+    return max(1, min(16, _BLOCK_CELLS // rows))
+
+
 def over_blocks(function: Callable[[Array, Array], Any], rows: int) -> Any:
     """Stack `function(block, valid)` over column vectors of rows, in bounded memory.
 
     This is the quadratic route, for what cannot be factored. Reverse mode recomputes each block.
     """
-    height = max(1, min(16, _BLOCK_CELLS // rows))
+    height = block_height(rows)
     index = jnp.arange(-(-rows // height) * height, dtype=jnp.int32).reshape(-1, height, 1)
     step = jax.checkpoint(lambda block: function(jnp.minimum(block, rows - 1), block < rows))
     return lax.map(step, index)
-
-
-def over_rows(function: Callable[[Array], Array], rows: int) -> Float[Array, "arms rows"]:
-    """Join the `(block, arms)` results of `function` into one function of time per arm."""
-    stacked = over_blocks(lambda block, _: function(block), rows)
-    return stacked.reshape(-1, stacked.shape[-1])[:rows].T

@@ -29,6 +29,8 @@ _NUMBER = {mark: _number_pattern(mark) for mark in ".,"}
 
 def plain_number(text: str, mark: str | None) -> str | None:
     """A number in Python's spelling, or `None`. With no decimal mark, both must agree."""
+    if text.isascii() and text.isdigit():
+        return text
     if mark is None:
         readings = {plain_number(text, mark) for mark in ".,"} - {None}
         return readings.pop() if len(readings) == 1 else None
@@ -37,21 +39,52 @@ def plain_number(text: str, mark: str | None) -> str | None:
     return re.sub(rf"[^-+\deE{mark}]", "", text.replace("−", "-")).replace(",", ".")
 
 
-def decimal_mark(texts: Iterable[str], delimiter: str | None, given: str | None) -> str | None:
-    """The decimal mark that the numbers show; `None` if they leave it open or disagree."""
-    if given not in (None, ".", ","):
-        raise OptionError(f"decimal cannot be {given!r}. Give '.' or ','.")
-    if given is not None:
-        return given
-    shown, grouped_by_commas = set(), False
+def _evidence(texts: Iterable[str]) -> tuple[set[str], str | None]:
+    """The decimal marks that some numbers prove, and a number that could be read either way."""
+    shown, doubtful = set(), None
     for text in texts:
         if "." in text or "," in text:
             fits = [mark for mark in ".," if _NUMBER[mark].fullmatch(text)]
             shown |= set(fits) if len(fits) == 1 else set()
-            grouped_by_commas |= len(fits) == 2 and "," in text
+            doubtful = text if len(fits) == 2 else doubtful
+    return shown, doubtful
+
+
+def decimal_mark(texts: Iterable[str], delimiter: str | None, given: str | None) -> str | None:
+    """The decimal mark of a small table; `None` if its numbers leave it open or disagree."""
+    if given not in (None, ".", ","):
+        raise OptionError(f"decimal cannot be {given!r}. Give '.' or ','.")
+    shown = {given} if given else _evidence(texts)[0]
     if shown:
         return shown.pop() if len(shown) == 1 else None
-    return None if delimiter == ";" or (grouped_by_commas and delimiter != ",") else "."
+    return None if delimiter == ";" else "."
+
+
+def _column_mark(
+    title: str,
+    distinct: list[str],
+    own: tuple[set[str], str | None],
+    in_file: set[str],
+    delimiter: str | None,
+) -> str | None:
+    """A column's decimal mark: from its own numbers, or else from the rest of the file."""
+    shown, doubtful = own
+    if len(shown) == 1 or doubtful is None:
+        return next(iter(shown)) if len(shown) == 1 else None
+    if (
+        not shown
+        and "." in doubtful
+        and (delimiter in (",", None) or not (in_file or delimiter == ";"))
+    ):
+        return "."
+    if not shown and len(in_file) == 1:
+        return next(iter(in_file))
+    if _typed(distinct, ".").dtype.kind in "OU":
+        return None
+    raise DataError(
+        f"Column '{title}' has '{doubtful}', where the mark could be for decimals or for "
+        "thousands. Name the decimal mark with decimal (--decimal)."
+    )
 
 
 def _typed(distinct: list[str], mark: str | None) -> np.ndarray:
@@ -74,7 +107,10 @@ def tidy_text(frame: pd.DataFrame) -> pd.DataFrame:
     for position, (_, column) in enumerate(frame.items()):
         if column.dtype != "category" and pd.api.types.infer_dtype(column) == "string":
             codes, distinct = pd.factorize(column.fillna("").str.strip())
-            frame.isetitem(position, _typed(list(distinct), None)[codes])
+            frame.isetitem(
+                position,
+                _typed(list(distinct), "." if not any("," in x for x in distinct) else None)[codes],
+            )
     return frame
 
 
@@ -121,18 +157,21 @@ def rectangular(grid: Grid, name: str, notes: list[str]) -> tuple[list[str], lis
 
 
 def to_frame(grid: Grid, name: str, decimal: str | None, notes: list[str]) -> pd.DataFrame:
-    """Columns of numbers become numbers. Any other, or an ambiguous one, stays text."""
+    """Columns of numbers become numbers. Any other stays text."""
     header, body = rectangular(grid, name, notes)
     factors = []
     for cells in np.array(body, dtype=object).T:
-        codes, distinct = pd.factorize(cells)
-        factors.append((codes, [text.strip() for text in distinct]))
-    texts = (text for _, distinct in factors for text in distinct)
-    mark = decimal_mark(texts, grid.delimiter, decimal)
+        codes, texts = pd.factorize(cells)
+        factors.append((codes, [text.strip() for text in texts]))
+    given = decimal and decimal_mark((), None, decimal)
+    evidence = [_evidence(distinct) for _, distinct in factors]
+    in_file = {mark for shown, _ in evidence for mark in shown}
     built, names = [], []
-    for position, (title, (codes, distinct)) in enumerate(zip(header, factors, strict=True), 1):
+    for position, (title, (codes, distinct)) in enumerate(zip(header, factors, strict=True)):
         if title or any(distinct):
-            own = mark or decimal_mark(distinct, ";", None)
-            built.append(_typed(distinct, own)[codes])
-            names.append(title or f"column {position}")
+            names.append(title or f"column {position + 1}")
+            mark = given or _column_mark(
+                title, distinct, evidence[position], in_file, grid.delimiter
+            )
+            built.append(_typed(distinct, mark)[codes])
     return pd.DataFrame(dict(enumerate(built))).set_axis(names, axis="columns")

@@ -69,8 +69,7 @@ class Moments(NamedTuple):
     @property
     def scales(self) -> np.ndarray:
         """The trial's SD of each statistic's column: the unit of standardised differences."""
-        spread = self.values.std(axis=1)
-        return np.where(spread > 0, spread, 1)
+        return np.where(np.ptp(self.values, axis=1) > 0, self.values.std(axis=1), 1)
 
 
 def _without_repeats(statistics: Sequence[Statistic], notes: list[str]) -> list[Statistic]:

@@ -47,16 +47,17 @@ class Hints(NamedTuple):
 
 def split_hints(text: str) -> Hints:
     """Take words such as `mean (SD)` or `n (%)` off the end, and `Mean` off the front."""
-    words, text = set(), text.strip()
+    words: set[str] = set()
+    text = text.strip()
     while found := _LAST_HINT.search(text):
         attached = re.search(r"\w $", text[: found.start()])
         if attached and found.lastgroup == "count" and words != {"percent"}:
             break  # As in "platelet count".
         words.add(str(found.lastgroup))
         text = re.sub(r"(?:\+/?-|[\s,;:(\[±—–])*(?: -)?$", "", text[: found.start()])
-    if front := re.match(r"(mean|median)\s+(?=\S)", text, re.IGNORECASE):
-        if not words & {"mean", "median"}:
-            words, text = words | {front[1].lower()}, text[front.end() :]
+    front = re.match(r"(mean|median)\s+(?=\S)", text, re.IGNORECASE)
+    if front and not words & {"mean", "median"}:
+        words, text = words | {front[1].lower()}, text[front.end() :]
     if text.count("(") > text.count(")"):
         text += ")"
     return Hints(text.rstrip(":*† "), frozenset(words))
@@ -149,7 +150,7 @@ class Cell:
                 )
             self.notes.append(
                 f"{self.blank}: {count} of {self.size:g} is not {percent}%, so about "
-                f"{self.size - implied:g} values were taken to be missing and the percentage is used."
+                f"{self.size - implied:g} values count as missing, and the percentage is used."
             )
         return [dataclasses.replace(self._figure("proportion", percent, 0.01), n=implied or None)]
 

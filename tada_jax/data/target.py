@@ -68,7 +68,7 @@ def _entries(kind: str, given: Any) -> list[tuple[str, Any, Any]]:
     """(column, level or probability, value) for each figure of one argument."""
     if given is not None and not isinstance(given, Mapping | pd.Series):
         raise TargetError(f"{kind} must map column names to values, such as {{'age': 56}}.")
-    found = []
+    found: list[Any] = []
     for column, value in ({} if given is None else given).items():
         nested = kind in ("proportion", "count", "quantile") and hasattr(value, "items")
         found += [(str(column), *pair) for pair in (value.items() if nested else [(None, value)])]

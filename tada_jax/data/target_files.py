@@ -45,9 +45,9 @@ def _is_one_row_layout(grid: Grid) -> bool:
         titles = [cell.strip() for cell in row if cell.strip()]
         statistics = sum(bool(HEADING.fullmatch(title)) for title in titles)
         sized = any(name_key(title) == "n" for title in titles)
-        if statistics and not any(re.match(r"[-−.]?\d", title) for title in titles):
-            if statistics > 1 or sized or (len(titles) == 1 and "_" in titles[0]):
-                return True
+        headed = statistics > 1 or sized or (len(titles) == 1 and "_" in titles[0])
+        if statistics and headed and not any(re.match(r"[-−.]?\d", title) for title in titles):
+            return True
     return False
 
 
@@ -75,7 +75,7 @@ def _read_grid(
     if study is not None:
         raise OptionError(f"{name} is a table of one study. Leave study out.")
     figures = (x for row in grid.rows for cell in row[1:] for x in re.findall(NUMBER, cell))
-    mark = cells.decimal_mark(figures, ";" if grid.delimiter == ";" else ",", decimal)
+    mark = cells.decimal_mark(figures, grid.delimiter, decimal)
     return read_table(grid, mark, arm, match, notes)
 
 

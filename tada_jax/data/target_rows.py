@@ -96,7 +96,7 @@ def _pooled(readings: Sequence[Reading], names: Sequence[str], notes: list[str])
             s.value for arm in arms for s in arm.values() if (name_key(s.column), s.kind) == key
         ]
         if first.kind == "sd" and len(means) == len(arms) and values.min() >= 0:
-            between = (means - np.average(means, weights=sizes)) ** 2
+            between = (np.array(means) - np.average(means, weights=sizes)) ** 2
             value = np.sqrt(np.average(values**2 + between, weights=sizes))
         elif first.kind == "quantile" and np.ptp(values) > 0:
             notes.append(

@@ -59,7 +59,7 @@ def _delimiter(sample: list[str]) -> str | None:
     for delimiter in "\t;|,":
         holding = sum(delimiter in line for line in bare)
         everywhere = sum("," in line for line in bare) if delimiter != "," else 0
-        if holding >= max(min(2, len(bare)), len(bare) / 3) and holding >= 0.6 * everywhere:
+        if holding and holding >= len(bare) / 3 and holding >= 0.6 * everywhere:
             return delimiter
     return None
 

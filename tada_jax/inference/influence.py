@@ -31,7 +31,9 @@ def backward(problem: Problem, measure: Measure) -> tuple[Array, Array, Array]:
     return result, jnp.where(problem.counts > 0, slopes - mean, 0), gradient
 
 
-def sandwich_error(influence: Array, gradient: Array, target_root: np.ndarray | None) -> float:
+def sandwich_error(
+    influence: np.ndarray, gradient: np.ndarray, target_root: np.ndarray | None
+) -> float:
     """The standard error from the influences, plus the target's share by the delta method."""
     variance = np.sum(np.asarray(influence, np.float64) ** 2)
     if target_root is not None:

@@ -17,7 +17,7 @@ def statistic_covariance(problem: Problem, participation: np.ndarray) -> np.ndar
     )
     value = value[:, None]
     spread = ((features - mean_of @ value) ** 2 - value**2) / np.where(value > 0, 2 * value, 1)
-    influence = np.where(mean_of.any(axis=1)[:, None], spread, features - value)
+    influence = np.where(mean_of.any(axis=1, keepdims=True), spread, features - value)
     share = np.asarray(problem.counts) * participation
     constant = np.ptp(features[:, share > 0], axis=1, keepdims=True) == 0
     influence = np.where(constant, 0, influence)

@@ -40,7 +40,7 @@ def save(picture: Any, path: Path) -> None:
         picture.savefig(scratch, format="png", dpi=130)
 
 
-def axes(ax: "Axes | None", height: float = 4, **labels: str) -> "Axes":
+def axes(ax: "Axes | None", height: float = 4, **labels: Any) -> "Axes":
     """The given Axes or a new one, tidied and labelled."""
     if ax is None:
         pyplot = optional("matplotlib.pyplot", "report", "Plotting")

@@ -1,6 +1,6 @@
 """Plots over time: curves, follow-up and the proportional-hazards check."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,11 +29,16 @@ def _risk_table(fit: Fit, ax: "Axes", times: np.ndarray) -> None:
         lines.append((f"{literal(name, 18)}, raw", [f"{x:,}" for x in counts], colour))
         lines.append((f"{literal(name, 18)}, weighted", [f"{x:,.1f}" for x in sums], colour))
     for position, (name, cells, colour) in enumerate(lines):
-        style = {"textcoords": "offset points", "color": colour, "fontsize": 8.5, "va": "top"}
+        style: dict[str, Any] = {
+            "textcoords": "offset points",
+            "color": colour,
+            "fontsize": 8.5,
+            "va": "top",
+        }
         drop = -40 - 12 * position
-        ax.annotate(name, (0, 0), (-22, drop), "axes fraction", ha="right", **style)  # type: ignore[arg-type]
+        ax.annotate(name, (0, 0), (-22, drop), "axes fraction", ha="right", **style)
         for time, cell in zip(times, cells, strict=True):
-            ax.annotate(cell, (time, 0), (0, drop), ("data", "axes fraction"), ha="center", **style)  # type: ignore[arg-type]
+            ax.annotate(cell, (time, 0), (0, drop), ("data", "axes fraction"), ha="center", **style)
 
 
 def curves(fit: Fit, ax: "Axes | None" = None) -> "Axes":
@@ -53,7 +58,7 @@ def curves(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     )
     for a, (name, median) in enumerate(zip(fit.arms, fit.median()["median"], strict=True)):
         prefix, colour = f"{literal(name, 25)}, " * (len(fit.arms) - 1), PALETTE[a]
-        step = "post" if len(band_times) == len(times) else None
+        step: Any = "post" if len(band_times) == len(times) else None
         ax.fill_between(
             band_times,
             limits.low[a],
@@ -62,7 +67,7 @@ def curves(fit: Fit, ax: "Axes | None" = None) -> "Axes":
             color=colour,
             alpha=0.15,
             linewidth=0,
-        )  # type: ignore[arg-type]
+        )
         ax.step(
             times,
             original[a],

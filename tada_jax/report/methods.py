@@ -62,7 +62,7 @@ def _outcome(fitted: Fitted) -> Iterator[str]:
     design, options = fitted.design, fitted.design.options
     two = len(design.arms) == 2
     if options.outcome is not None:
-        yield f"The {options.outcome.kind} outcome {options.outcome.column} was summarised by weighted means."
+        yield f"Weighted means summarised the {options.outcome.kind} {options.outcome.column}."
         return
     model = f"a Cox model of the outcome on {_named(design.terms.get('outcome', []))}"
     model += ", the arm and their interactions" * two
@@ -71,7 +71,7 @@ def _outcome(fitted: Fitted) -> Iterator[str]:
             ", and the marginal hazard ratio by a weighted Cox model of the arm." if two else "."
         )
     else:
-        yield f"Each patient's survival was predicted from {model}, and averaged with the tilting weights."
+        yield f"Survival was predicted from {model}, and averaged with the tilting weights."
         if options.estimator == "augmented":
             yield "The curves were augmented with censoring-weighted martingale residuals."
         if two:

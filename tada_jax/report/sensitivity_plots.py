@@ -1,6 +1,6 @@
 """A plot for each kind of finding."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -48,10 +48,14 @@ def _line_sweep(finding: Finding, ax: "Axes") -> None:
     ax.plot(table[name], table["estimate"], color=BLUE)
     ax.plot(published, finding._estimate, "o", color=BLUE, label="published")
     if not table["reachable"].all():
-        shade = {"color": "0.88", "step": "mid", "transform": ax.get_xaxis_transform()}
+        shade: dict[str, Any] = {
+            "color": "0.88",
+            "step": "mid",
+            "transform": ax.get_xaxis_transform(),
+        }
         ax.fill_between(
             table[name], 0, 1 - table["reachable"], label="out of reach", linewidth=0, **shade
-        )  # type: ignore[arg-type]
+        )
     _reference(finding, ax)
     other = ax.twinx()
     other.plot(table[name], table["ess"], color=GREY, linestyle=":")

@@ -40,7 +40,7 @@ def number(value: Any, absent: str = "-") -> str:
         return absent if value is None else str(value)
     if not math.isfinite(value):
         return absent
-    return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value + 0:.4g}"
+    return f"{value:.0f}" if 1e4 <= abs(float(value)) < 1e12 else f"{value + 0:.4g}"
 
 
 def _with_limits(
@@ -72,7 +72,8 @@ def _interval_words(fit: "Fit") -> str:
     if inference.variance == "sandwich":
         words = "Intervals: 95%, from the sandwich standard error"
     elif inference.resamples:
-        words = f"Intervals: 95% percentile bootstrap, {inference.resamples:,} resamples ({fit._failed} failed)"
+        words = f"Intervals: 95% percentile bootstrap, {inference.resamples:,} resamples"
+        words += f" ({fit._failed} failed)"
     else:
         return "No intervals: no resamples were drawn."
     return words + ", with the target's sampling error" * inference.target_error + "."
@@ -213,7 +214,7 @@ def _is_text(table: pd.DataFrame) -> list[bool]:
 
 
 def as_text(parts: Iterable[Section]) -> str:
-    """Plain text. Control characters in users' labels are replaced, so a terminal only shows them."""
+    """Plain text. Control characters in users' labels are replaced."""
     blocks = []
     for title, lines, table in parts:
         block = [

@@ -28,7 +28,7 @@ class Sensitivity:
     def __init__(self, fitted: Fitted, measure: str | None) -> None:
         if measure is None:
             usual = usual_measures(len(fitted.design.arms), fitted.outcome)
-            times = [] if usual else fitted.regular_times()
+            times = fitted.regular_times()
             measure = usual[0] if usual else f"survival:{times[(len(times) - 1) // 2]}"
         self._probe = Probe(fitted, fitted.requests(measure, single=True)[0])
         self.measure = self._probe.request.name
@@ -47,7 +47,7 @@ class Sensitivity:
         return sweeps.sweep(self._probe, grid)
 
     def tipping_point(self, threshold: float | None = None) -> Finding:
-        """The nearest reachable target at which the estimate is `threshold` (default: no effect)."""
+        """The nearest reachable target whose estimate is `threshold` (default: no effect)."""
         return tipping.tipping_point(self._probe, threshold)
 
     def truncation(self, levels: Sequence[float] | None = None) -> Finding:

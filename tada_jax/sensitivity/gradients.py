@@ -82,7 +82,8 @@ def gradients(probe: Probe) -> Finding:
         sentence = (
             f"The {probe.request.words} depends most on {moments.names[top]}: raising it by "
             f"{step[top]:.3g}, a tenth of an SD in the trial, moves the estimate from "
-            f"{probe.shown(probe.value)} to about {probe.shown(probe.value + slopes[top] * step[top])}. "
+            f"{probe.shown(probe.value)} to about "
+            f"{probe.shown(probe.value + slopes[top] * step[top])}. "
             f"Gradients are of the {probe.request.scale_words}, per unit of each statistic."
         )
     if moments.of_kind("quantile").any():

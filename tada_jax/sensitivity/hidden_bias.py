@@ -115,7 +115,8 @@ def hidden_bias(
         level = probe.threshold(threshold)
         overturning = (highest if level > probe.value else lowest).overturning(level)
         sentence += (
-            f" No Γ up to {max(_LARGEST_GAMMA, chosen[-1]):g} was found to take it to {probe.shown(level)}."
+            f" No Γ up to {max(_LARGEST_GAMMA, chosen[-1]):g} was found to take it "
+            f"to {probe.shown(level)}."
             if overturning is None
             else f" It reaches {probe.shown(level)} at Γ = {overturning:.2f}."
         )

@@ -133,7 +133,7 @@ class Probe:
         return Refitted(value.astype(float) + self.request.shift, ess, cap, status)
 
     def moved(self, changes: Mapping[int, float]) -> np.ndarray:
-        """The published figures with some changed. A column's other levels give way in proportion."""
+        """The published figures with some changed. Other levels give way in proportion."""
         figures = self.moments.published
         figures[list(changes)] = list(changes.values())
         for group in self.moments.complete:

@@ -126,9 +126,7 @@ def dropout(probe: Probe, factors: Sequence[float] | None, threshold: float | No
         terms = (values - values.mean(axis=1, keepdims=True))[:, design.order]
     with probe.fitted.runtime.active():
         ones, terms = jax.device_put((probe.typed(np.ones(len(arms))), probe.typed(terms)))
-        problem = padded(
-            dataclasses.replace(problem, outcome_terms=terms, dropout_factor=ones), np
-        )
+        problem = padded(dataclasses.replace(problem, outcome_terms=terms, dropout_factor=ones), np)
     usual = (0.25, 0.5, 1, 2, 4)
     chosen = checked_values(usual if factors is None else factors, "Dropout factors", 0)
     points = np.array(list(itertools.product(chosen, repeat=len(arms))))

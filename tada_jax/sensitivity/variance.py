@@ -21,10 +21,11 @@ def influence(probe: Probe, top: int | None) -> Finding:
     table = table.sort_values("share_of_variance", ascending=False, kind="stable")
     first = table.iloc[0]
     sentence = (
-        f"The most influential patient is row {first['row']}, with {first['share_of_variance']:.0%} "
-        f"of the variance: without them the {probe.request.words} would be about "
-        f"{probe.shown(probe.value - first['influence'])}, not {probe.shown(probe.value)}. Together "
-        f"the influences give the {probe.request.scale_words} a standard error of {error:.3g}."
+        f"The most influential patient is row {first['row']}, with "
+        f"{first['share_of_variance']:.0%} of the variance: without them the "
+        f"{probe.request.words} would be about "
+        f"{probe.shown(probe.value - first['influence'])}, not {probe.shown(probe.value)}. "
+        f"The influences give the {probe.request.scale_words} a standard error of {error:.3g}."
     )
     table = table.iloc[:top].reset_index(drop=True)
     return probe.finding("influence", "Influential patients", sentence, table, standard_error=error)

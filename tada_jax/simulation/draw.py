@@ -35,9 +35,14 @@ class Layout(NamedTuple):
             moments += [(j, "mean")] * bool(covariate.match)
             moments += [(j, "sd")] * (covariate.type == "normal" and covariate.match is True)
         return cls(
-            cell.generator or Mechanism.of(design), design.n, design.target_n, tuple(design.covariates),
-            tuple(moments), design.outcome is None, design.analysis.dropout_only,
-        )  # fmt: skip
+            cell.generator or Mechanism.of(design),
+            design.n,
+            design.target_n,
+            tuple(design.covariates),
+            tuple(moments),
+            design.outcome is None,
+            design.analysis.dropout_only,
+        )
 
 
 class Drawn(NamedTuple):

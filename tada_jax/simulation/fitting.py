@@ -102,7 +102,7 @@ def fit_replicates(
             warm = (some[0] == ORIGINAL) & (kept["status"][0] == 0)
             return jax.tree.map(lambda new, old: jnp.where(warm, new[0], old), fitted, start), kept
 
-        kept = lax.scan(group, cold_start(problem), indices)[1]
+        kept = lax.scan(group, cold_start(problem), jnp.asarray(indices))[1]
         result = {name: values[0, 0] for name, values in kept.items()}
         result["values"] = kept["values"].ravel()[: recipe.resamples + 1]
         if recipe.sandwich:

@@ -152,7 +152,7 @@ def calibrate(design: Design) -> tuple[float, float]:
     intercept = float(np.quantile(thresholds, censoring.rate, method="lower"))
     if np.isinf(intercept):
         raise OptionError(
-            f"follow_up = {design.follow_up:g} alone censors {np.isinf(thresholds).mean():.0%}, more "
-            f"than censoring.rate = {censoring.rate:g}. Raise one of them."
+            f"follow_up = {design.follow_up:g} alone censors {np.isinf(thresholds).mean():.0%}, "
+            f"more than censoring.rate = {censoring.rate:g}. Raise one of them."
         )
     return round(intercept, 4), censoring.rate

@@ -17,7 +17,7 @@ _BOX = (0, 0.25, 0.5, 0.75, 1)
 def write_results(
     store: Store, cells: Sequence[Cell], replicates: int
 ) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
-    """Write `replicates.parquet` and `summary.csv`; return the summary and each cell's censoring."""
+    """Write `replicates.parquet` and `summary.csv`; return the summary and censoring boxes."""
     arrow = optional("pyarrow", "simulate", "Simulation")
     parquet = optional("pyarrow.parquet", "simulate", "Simulation")
     # Through one table, so that a label has the same type in every cell.

@@ -44,7 +44,7 @@ def _described(cell: Cell, runtime: Runtime) -> dict[str, Any]:
         return entry | {"intercept": cell.intercept}
     try:
         with Runtime(device=runtime.device).active():
-            drawn = draw_cell(cell, 0, np.arange(2), "float64")
+            drawn = jax.device_get(draw_cell(cell, 0, np.arange(2), "float64"))
     except jax.errors.JAXTypeError as error:
         raise OptionError(
             "The generator cannot be traced by JAX. Write it with jax.numpy and jax.random, "

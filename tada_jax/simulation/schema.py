@@ -212,9 +212,7 @@ def _generator_problems(design: Design, own_generator: bool) -> list[str]:
     if design.censoring and None not in (design.censoring.rate, design.censoring.intercept):
         problems.append("censoring has both a rate and an intercept. Keep one.")
     if design.outcome and (design.censoring or design.follow_up):
-        problems.append(
-            "An outcome that is not a survival time is never censored. Remove censoring and follow_up."
-        )
+        problems.append("Only survival times are censored. Remove censoring and follow_up.")
     return problems
 
 

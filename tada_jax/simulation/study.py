@@ -141,7 +141,8 @@ class Study:
             raise OptionError(
                 f"{file.name} is not valid TOML: {error}. Correct that line."
             ) from error
-        return cls(**{"name": file.stem} | settings)
+        settings.setdefault("name", file.stem)
+        return cls(**settings)
 
     @classmethod
     def paper(cls, name: str = "main", **analysis: Any) -> "Study":

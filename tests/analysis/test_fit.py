@@ -12,7 +12,8 @@ from tests.trials import COLUMNS, TARGET, make_trial, point, reference
 
 def test_json_keys_and_nulls(small_fit):
     result = json.loads(json.dumps(small_fit.to_dict(times=[5, 1e6]), allow_nan=False))
-    promised = "n events ess cap log_hazard_ratio hazard_ratio interval standard_error bootstrap curves balance warnings"
+    promised = "n events ess cap log_hazard_ratio hazard_ratio interval"
+    promised += " standard_error bootstrap curves balance warnings"
     assert set(promised.split()) <= set(result)
     assert [curve["arm"] for curve in result["curves"]] == ["0", "1"]
     assert set(result["curves"][0]) >= {"arm", "times", "survival", "median"}

@@ -42,7 +42,8 @@ def tada_command(trial, tmp_path, monkeypatch, capsys):
 def test_help_does_not_import_jax():
     code = (
         "import sys; from tada_jax.cli.main import app\n"
-        "for words in (['--help'], ['fit', '--help'], ['simulate', '--help']): app(words, standalone_mode=False)\n"
+        "for words in (['--help'], ['fit', '--help'], ['simulate', '--help']):\n"
+        "    app(words, standalone_mode=False)\n"
         "assert not {'jax', 'pandas'} & set(sys.modules)"
     )
     assert (
@@ -86,7 +87,8 @@ def test_flags_reach_the_estimator(tada_command, trial):
     expected = point(
         trial, make_target(), weighting=tada.Weighting(propensity=["age", "male"]), truncate=caps
     )
-    flags = "--propensity age,male --raw-cap 4 --raw-cap propensity=2.2 --cap participation=0.9 --cap censoring=0.85"
+    flags = "--propensity age,male --raw-cap 4 --raw-cap propensity=2.2"
+    flags += " --cap participation=0.9 --cap censoring=0.85"
     assert ratio(*flags.split()) == pytest.approx(expected.log_hazard_ratio)
 
 

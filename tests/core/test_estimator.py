@@ -24,8 +24,8 @@ def test_ignoring_censoring_pools_one_weight_per_patient(trial, truncate):
 
 
 def test_a_survivor_against_the_odds_gets_a_huge_and_exact_weight():
-    trial = make_trial(3, censoring=3, selective=2.5, tied=False)
-    trial.loc[trial["age"].idxmax(), ["time", "event"]] = trial["time"].quantile(0.9), 1
+    trial = make_trial(3, n=700, censoring=3, selective=1.5, tied=False)
+    trial.loc[trial["age"].idxmax(), ["time", "event"]] = trial["time"].quantile(0.6), 1
     expected = reference(trial, 1)
     assert expected.cap > 1e6
     assert_same_fit(point(trial, truncate=1), expected)

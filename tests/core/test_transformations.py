@@ -40,8 +40,8 @@ def test_gradient_in_a_whole_problem_matches_finite_differences(problem):
                 dataclasses.replace(problem, **{field: getattr(problem, field) + step * direction})
             )
 
-        difference = (moved(1e-6) - moved(-1e-6)) / 2e-6
-        assert np.sum(getattr(gradient, field) * direction) == pytest.approx(difference, rel=1e-5)
+        difference = float(moved(1e-6) - moved(-1e-6)) / 2e-6
+        assert np.vdot(getattr(gradient, field), direction) == pytest.approx(difference, rel=1e-5)
 
 
 def test_forward_mode_and_hessian_match_the_dense_version():

@@ -64,7 +64,8 @@ def understood(target):
         ),
         ("N\t100\nAge, mean (SE)\t56 (1.3)", {"age_mean": 56, "age_sd": 13}),
         (
-            "Table 1\n\tAll (N = 200)\nECOG — no. (%)\n  0\t50 (25)\n  1\t100 (50)\nSmoke\t20/80 (25%)",
+            "Table 1\n\tAll (N = 200)\nECOG — no. (%)\n  0\t50 (25)\n  1\t100 (50)\n"
+            "Smoke\t20/80 (25%)",
             {"ecog_0_prop": 0.25, "ecog_1_prop": 0.5, "smoke_prop": 0.25},
         ),
         (
@@ -109,7 +110,7 @@ def test_how_figures_are_understood(tmp_path, text, expected):
         ("\tDrug\tPlacebo\nAge\t56 (13)\t57 (12)", "Drug, Placebo"),
         ("Prior therapy\n  Yes\t30%", "no column 'Prior therapy'"),
         ("Sex\n  Mael\t30%", "Did you mean 'Male'"),
-        ("just some words", "tada template"),
+        ("nonsense", "tada template"),
         ("Age\t" + "9" * 600, "over 500 characters"),
     ],
 )

@@ -20,16 +20,15 @@ def test_sandwich_is_close_to_a_large_bootstrap():
 
 
 @pytest.mark.parametrize("truncate", [0.8, 1])
-def test_influence_predicts_leaving_a_patient_out(truncate):
+def test_influence_predicts_counting_a_patient_twice_or_never(truncate):
     trial = make_trial(1, tied=False, selective=0.2)
     fit = point(trial, truncate=truncate)
     table = fit.sensitivity().influence(top=None).table.sort_values("row")
-    left_out = [
-        fit.log_hazard_ratio - reference(trial.drop(i), truncate).log_hazard_ratio
-        for i in range(90)
-    ]
-    assert np.corrcoef(table["influence"], left_out)[0, 1] > 0.98
-    assert np.polyfit(table["influence"], left_out, 1)[0] == pytest.approx(1, abs=0.2)
+    twice = [reference(trial.loc[[*range(90), i]], truncate).log_hazard_ratio for i in range(90)]
+    never = [reference(trial.drop(i), truncate).log_hazard_ratio for i in range(90)]
+    central = np.subtract(twice, never) / 2
+    assert np.corrcoef(table["influence"], central)[0, 1] > 0.98
+    assert np.polyfit(table["influence"], central, 1)[0] == pytest.approx(1, abs=0.2)
 
 
 def test_target_error_matches_sampling_targets_from_the_tilted_trial(trial):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import tada_jax as tada
-from benchmarks.derivatives import worst_relative_error
+from benchmarks.validate import worst_relative_error
 from tests.trials import make_target, point, reference
 
 

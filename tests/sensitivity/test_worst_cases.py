@@ -54,7 +54,7 @@ def test_hidden_bias_reaches_the_exhaustive_corners(seed, source):
     )
     time, event, arm = arrays(trial)
     _, at_risk, leaving = dense.grids(time)
-    exposure = dense.censoring_exposure(
+    exposure = at_risk * dense.censoring_exposure(
         arm[:, None], at_risk, leaving * (1 - event[:, None]), "breslow"
     )
     mean, values = trial["age"].mean() + 1, []

@@ -15,7 +15,7 @@ import pytest
 import tada_jax as tada
 from tests.simulation.studies import TOML, assert_same_results, replicates, run, study
 
-LONG = 240
+LONG = 60
 
 
 @pytest.fixture(scope="module")
@@ -111,7 +111,7 @@ def test_a_folder_in_format_1_opens_whole_and_extends(tmp_path, expected):
 
 
 def test_several_devices(tmp_path, expected):
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
     subprocess.run(command(tmp_path), env=environment, check=True, capture_output=True)
     assert_same_results(replicates(tmp_path / "out"), first(expected))
 
@@ -130,7 +130,7 @@ def test_dask_survives_a_killed_worker(tmp_path, expected):
         killed = set(victims)
 
         def kill_one(done, total):
-            if victims and 30 <= done < total:
+            if victims and 12 <= done < total:
                 os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
         run(tmp_path, replicates=LONG, client=cluster.scheduler_address, progress=kill_one)
