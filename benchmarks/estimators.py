@@ -12,6 +12,7 @@ import pandas as pd
 
 import tada_jax as tada
 from benchmarks import pages
+from tada_jax.simulation.paper import paper_cell
 
 PAGE = "which-estimator.md"
 METHODS = ["adjusted", "standardized", "augmented"]
@@ -113,6 +114,20 @@ def accuracy(folder: Path) -> None:
         )
 
 
+def robustness(folder: Path) -> None:
+    """Scenario 1 with 1,000 patients, and censoring that depends strongly on X3."""
+    settings = paper_cell("main").design.model_dump(exclude_defaults=True)
+    settings["censoring"] |= {"intercept": 3.7, "coefficients": {"x1": -0.2, "x2": 0.4, "x3": 0.8}}
+    lines = []
+    for wrong, changes in WRONG.items():
+        analysis = changes | {"methods": METHODS, "horizon": HORIZON, "truncate": 1}
+        study = tada.Study(**settings | {"n": 1000, "analysis": analysis})
+        summary = tada.simulate(study, out=folder / f"strong-{wrong}", bootstrap=0)
+        lines.append([wrong, *(_average(summary[i : i + 1], "log_bias") for i in range(3))])
+    header = ["wrong model", "bias, TADA uncapped", "bias, standardized", "bias, augmented"]
+    pages.publish(PAGE, "robustness", pages.table(header, lines))
+
+
 def coverage(folder: Path) -> None:
     """The augmented estimator's bootstrap intervals at the horizon, cell by cell."""
     summary = _run(folder, "coverage", RESAMPLES, methods=["augmented"], horizon=HORIZON)
@@ -167,6 +182,6 @@ def sandwich(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (accuracy, coverage, sandwich)}
+    parts = {part.__name__: part for part in (accuracy, robustness, coverage, sandwich)}
     for name in sys.argv[2:] or parts:
         parts[name](Path(sys.argv[1]))

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tada_jax.data.options import choice_problems
+from tada_jax.checks import choice_problems
 from tada_jax.data.target import Target
 from tada_jax.data.trial_files import read_trial
 from tada_jax.errors import OptionError, raise_all

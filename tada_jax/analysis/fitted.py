@@ -8,13 +8,13 @@ import numpy as np
 
 from tada_jax.analysis import requests
 from tada_jax.analysis.requests import Request
+from tada_jax.checks import choice_problems, count_problems
 from tada_jax.core.estimator import Estimate
 from tada_jax.core.measures import Measure
 from tada_jax.core.problem import padded
 from tada_jax.core.status import Status
 from tada_jax.data.design import Design
 from tada_jax.data.feasibility import explain_unreachable
-from tada_jax.data.options import choice_problems, count_problems
 from tada_jax.errors import FitError, OptionError, TargetError, listed, raise_all
 from tada_jax.inference import influence, target_error
 from tada_jax.inference.bootstrap import Bootstrap, Progress

@@ -159,6 +159,10 @@ def rectangular(grid: Grid, name: str, notes: list[str]) -> tuple[list[str], lis
 def to_frame(grid: Grid, name: str, decimal: str | None, notes: list[str]) -> pd.DataFrame:
     """Columns of numbers become numbers. Any other stays text."""
     header, body = rectangular(grid, name, notes)
+    if len(body) > 1 and body[-1][0].strip().casefold() in ("total", "totals", "sum", "mean"):
+        notes.append(
+            f"The last row of {name}, '{body.pop()[0].strip()}', was not read as a patient."
+        )
     factors = []
     for cells in np.array(body, dtype=object).T:
         codes, texts = pd.factorize(cells)

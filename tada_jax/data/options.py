@@ -1,14 +1,13 @@
 """The options that define an analysis, and the combinations that are refused."""
 
 import dataclasses
-import math
-import numbers
 from collections.abc import Collection, Sequence
 from typing import Any, Literal
 
+from tada_jax.checks import choice_problems, is_number
 from tada_jax.core.problem import Method
 from tada_jax.data.terms import Covariates
-from tada_jax.errors import OptionError, raise_all, suggest
+from tada_jax.errors import OptionError, raise_all
 
 COMPONENTS = ("final", "participation", "propensity", "censoring")
 ESTIMATORS = ("tada", "standardized", "augmented")
@@ -88,26 +87,6 @@ class Outcome:
     column: str
     kind: Literal["continuous", "binary", "count"]
     exposure: str | None = None
-
-
-def is_number(value: object) -> bool:
-    """Whether a value is a finite real number, and not a boolean."""
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def choice_problems(name: str, value: object, choices: Sequence[str]) -> list[str]:
-    """A message if an option is none of its choices."""
-    if isinstance(value, str) and value in choices:
-        return []
-    return [f"{name} cannot be {value!r}. {suggest(value, choices)}"]
-
-
-def count_problems(name: str, value: object, least: int, most: int) -> list[str]:
-    """A message if an option is not a whole number in its range."""
-    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-    if whole and least <= int(value) <= most:  # type: ignore[call-overload]
-        return []
-    return [f"{name} cannot be {value!r}. Give a whole number from {least} to {most:,}."]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

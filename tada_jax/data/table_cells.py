@@ -63,6 +63,23 @@ def split_hints(text: str) -> Hints:
     return Hints(text.rstrip(":*† "), frozenset(words))
 
 
+def split_figure(line: str) -> list[str]:
+    """A name and the figure after it, where only a space parts them; or else the line whole."""
+    forms = [pattern for form, pattern in _FORMS.items() if form != "single"]
+    tail = line[-80:].rstrip()
+    for gap in re.finditer(r"(?<=[^\s,;|(\[=]) +(?=[-−.]?\d)", tail):
+        name, figure = line.rstrip()[: -len(tail) + gap.start()], tail[gap.end() :]
+        sized = name.strip().casefold() == "n" or (
+            split_hints(name).words and re.fullmatch(NUMBER, figure)
+        )
+        # "Grade 3 145 (30%)" is 145 patients of grade 3, not 3,145 of some grade.
+        if sized or (
+            any(re.fullmatch(x, figure) for x in forms) and not re.match(r"\d+ \d", figure)
+        ):
+            return [name, figure]
+    return [line]
+
+
 class Cell:
     """Reads the figures of one row into summaries."""
 

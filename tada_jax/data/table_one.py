@@ -23,7 +23,21 @@ _ROLES = {
     "statistic": ("statistic", "stat", "summary", "type"),
     "level": ("level", "category"),
     "n": ("n", "denominator"),
-    "ignored": ("p", "p_value", "p-value", "smd", "note", "notes", "trial", "unit", "units"),
+    "ignored": (
+        "p",
+        "p_value",
+        "p-value",
+        "smd",
+        "remarks",
+        "comment",
+        "comments",
+        "source",
+        "note",
+        "notes",
+        "trial",
+        "unit",
+        "units",
+    ),
 }
 
 

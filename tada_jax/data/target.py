@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tada_jax.checks import is_number
 from tada_jax.data import columns
 from tada_jax.data.names import find_column, label, name_key
-from tada_jax.data.options import is_number
 from tada_jax.errors import TargetError, raise_all
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from tada_jax.data import cells, files
 from tada_jax.data.files import FilePath
 from tada_jax.data.names import label, name_key
-from tada_jax.data.table_cells import NUMBER
+from tada_jax.data.table_cells import NUMBER, split_figure
 from tada_jax.data.table_one import read_table
 from tada_jax.data.target import Target
 from tada_jax.data.target_rows import HEADING, Reading, read_rows
@@ -21,11 +21,13 @@ _MAX_CELL_LENGTH = 500
 def _text_grid(text: str, name: str) -> Grid:
     lines = [line for line in text.splitlines()[:200] if line.strip()]
     # A pasted table has commas in its labels, and spaces before its figures.
-    spaced = sum(bool(re.search(r"[^\s,;|]  +[-−.]?\d", line)) for line in lines) > len(lines) / 3
-    grid = split_text(text, name, spaced)
-    if grid.delimiter == ",":
-        for row in grid.rows:
+    parted = [re.search(r"[^\s,;|]  +[-−.]?\d", x) or len(split_figure(x)) > 1 for x in lines]
+    grid = split_text(text, name, spaced=sum(map(bool, parted)) > len(lines) / 3)
+    for row in grid.rows:
+        if grid.delimiter == ",":
             row[:] = _rejoin_brackets(row)
+        if not any(cell.strip() for cell in row[1:]) and len(both := split_figure(row[0])) > 1:
+            row[:2] = both
     return grid
 
 
@@ -33,7 +35,7 @@ def _rejoin_brackets(row: list[str]) -> list[str]:
     """Undo a split at the comma of an unquoted `37 [31, 45]`."""
     joined: list[str] = []
     for cell in row:
-        if joined and re.search(r"[(\[][^)\]]*$", joined[-1][-_MAX_CELL_LENGTH:]):
+        if joined and re.search(r"[(\[][-−\d.\s]+$", joined[-1][-_MAX_CELL_LENGTH:]):
             joined[-1] += "," + cell
         else:
             joined.append(cell)

@@ -134,6 +134,17 @@ def read_rows(
     titles = [name_key(title) for title in header if title]
     if repeated := sorted({title for title in titles if titles.count(title) > 1}):
         raise TargetError(f"The target has two columns named {listed(repeated)}. Remove one.")
+    remarks = [
+        title
+        for position, title in enumerate(header)
+        if title
+        and name_key(title) not in (*_LABELS, "n")
+        and not HEADING.fullmatch(title)
+        and not any(re.match(r"\s*[-−.]?\d", values[position]) for values in body)
+    ]
+    if remarks:
+        notes.append(f"The target's column {listed(remarks)} holds no figure, and is not used.")
+        header = ["" if title in remarks else title for title in header]
     rows = []
     for values in body:
         pairs = zip(header, map(str.strip, values), strict=True)

@@ -64,13 +64,11 @@ def _delimiter(sample: list[str]) -> str | None:
     return None
 
 
-def _split_at_spaces(lines: list[str]) -> list[list[str]]:
+def _split_at_spaces(lines: list[str], pasted: bool) -> list[list[str]]:
     """Columns lined up with spaces, as from R's write.table or a table pasted from a PDF."""
     filled = [line for line in lines if line.strip()]
     widths = collections.Counter(len(line.split()) for line in filled)
-    if max(widths.values(), default=0) < len(filled) - 1 or any(
-        re.search(r"[(\[±%]", x) for x in filled
-    ):
+    if pasted or max(widths.values(), default=0) < len(filled) - 1:
         return [re.split(r"(?<=\S) {2,}", line.rstrip()) for line in lines]
     return list(csv.reader((line.strip() for line in lines), delimiter=" ", skipinitialspace=True))
 
@@ -82,7 +80,7 @@ def split_text(text: str, name: str, spaced: bool = False) -> Grid:
     delimiter = declared[1] if declared else _delimiter(sample)
     rows, lines = [], []
     if delimiter is None or (spaced and delimiter != "\t"):
-        delimiter, numbered = " ", enumerate(_split_at_spaces(text.splitlines()), 1)
+        delimiter, numbered = " ", enumerate(_split_at_spaces(text.splitlines(), spaced), 1)
     else:
         stream = io.StringIO(re.sub(r'(?<=") +(?=[,;\t|\r\n]|$)', "", text), newline="")
         # Spaces before a quote are skipped, but indentation is kept where nothing is quoted.

@@ -7,7 +7,7 @@ import numpy as np
 
 from tada_jax.analysis.fitted import Fitted
 from tada_jax.analysis.requests import usual_measures
-from tada_jax.data.options import count_problems
+from tada_jax.checks import count_problems
 from tada_jax.errors import OptionError, raise_all
 from tada_jax.sensitivity import gradients, hidden_bias, sweeps, tipping, variance
 from tada_jax.sensitivity.finding import Finding

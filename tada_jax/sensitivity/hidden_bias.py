@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tada_jax.checks import choice_problems
 from tada_jax.core.optimiser import jaxopt
-from tada_jax.data.options import choice_problems
 from tada_jax.errors import OptionError, raise_all
 from tada_jax.sensitivity.finding import Finding
 from tada_jax.sensitivity.probe import Probe

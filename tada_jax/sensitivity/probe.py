@@ -13,10 +13,10 @@ from jaxtyping import Array
 
 from tada_jax.analysis.fitted import Fitted
 from tada_jax.analysis.requests import Request
+from tada_jax.checks import is_number
 from tada_jax.core.estimator import solve
 from tada_jax.core.measures import Measure
 from tada_jax.core.problem import Problem
-from tada_jax.data.options import is_number
 from tada_jax.errors import FitError, OptionError
 from tada_jax.sensitivity.finding import Finding
 

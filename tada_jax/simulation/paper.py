@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tada_jax.data.options import choice_problems
+from tada_jax.checks import choice_problems
 from tada_jax.errors import OptionError, raise_all
 from tada_jax.simulation.schema import checked_design
 from tada_jax.simulation.study import Cell
@@ -39,7 +39,7 @@ def paper_cell(
     censoring: int = 20,
     abnormal: int = 1,
     n: int = 200,
-    **analysis: Any,
+    analysis: dict[str, Any] | None = None,
 ) -> Cell:
     """One cell, with any keys of `analysis` changed."""
     names = ("x1", "x2", "x3")
@@ -67,23 +67,26 @@ def paper_cell(
             "coefficients": dict(zip(names, (-0.2, 0.4, -0.1), strict=True)),
         },
         "contamination": {"flipped": {"x2": flipped}, "outliers": {"x3": outlying}},
-        "analysis": analysis,
+        "analysis": analysis or {},
     }
     labels = {"study": study, "scenario": scenario, "censoring": censoring, "abnormal": abnormal}
     return Cell(checked_design(settings, own_generator=False), labels, _INTERCEPTS[censoring])
 
 
-def paper_cells(study: str, **analysis: Any) -> list[Cell]:
+def paper_cells(study: str, analysis: dict[str, Any]) -> list[Cell]:
     """The cells of a built-in study, or of `all` four."""
     raise_all(OptionError, choice_problems("The study", study, (*STUDIES, "all")))
     if study == "all":
-        return [cell for name in STUDIES for cell in paper_cells(name, **analysis)]
+        return [cell for name in STUDIES for cell in paper_cells(name, analysis)]
     variations: dict[str, list[dict[str, Any]]] = {
         "main": [
             {"scenario": s, "censoring": level} for level in _INTERCEPTS for s in range(1, 11)
         ],
-        "truncation": [{"truncate": level} for level in (0.8, 0.9, None, 0.99, 1)],
+        "truncation": [{"analysis": {"truncate": level}} for level in (0.8, 0.9, None, 0.99, 1)],
         "sample-size": [{"n": n} for n in (300, 500, 800, 1000)],
         "abnormal": [{"abnormal": kind} for kind in range(1, 8)],
     }
-    return [paper_cell(study, **changes | analysis) for changes in variations[study]]
+    return [
+        paper_cell(study, **changes | {"analysis": changes.get("analysis", {}) | analysis})
+        for changes in variations[study]
+    ]

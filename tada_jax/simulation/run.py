@@ -10,8 +10,8 @@ import jax
 import numpy as np
 import pandas as pd
 
+from tada_jax.checks import choice_problems, count_problems
 from tada_jax.data.files import FilePath
-from tada_jax.data.options import choice_problems, count_problems
 from tada_jax.errors import OptionError, listed, optional, raise_all
 from tada_jax.runtime import Runtime
 from tada_jax.simulation import cluster, store

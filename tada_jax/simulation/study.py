@@ -151,7 +151,7 @@ class Study:
 
         study = cls.__new__(cls)
         study.name, study.replicates, study.bootstrap, study.seed = name, 500, 200, 0
-        study._cells = paper_cells(name, **analysis)
+        study._cells = paper_cells(name, analysis)
         return study
 
     def __repr__(self) -> str:

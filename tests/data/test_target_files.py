@@ -53,6 +53,12 @@ def understood(target):
             {"age_mean": 56, "age_sd": 13, "Sex_Male_prop": 0.651},
         ),
         ("Age, median [IQR]\t37 [31–45]", {"age_median": 37, "age_q25": 31, "age_q75": 45}),
+        (
+            "N 200\nAge, mean (SD) 56 (13)\nECOG 1 100 (50%)",
+            {"age_mean": 56, "age_sd": 13, "ecog_1_prop": 0.5},
+        ),
+        ("N\t200\nAge 56 ± 13\nSmoke\t10%", {"age_mean": 56, "age_sd": 13, "smoke_prop": 0.1}),
+        ("N,AGE_MEAN,Remarks\n200,56,checked", {"age_mean": 56}),
         ("Median age (range)\t37 (18 to 85)", {"age_median": 37}),
         (
             "name,value,statistic\nage,37 [31, 45],median [IQR]",

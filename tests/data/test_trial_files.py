@@ -45,6 +45,7 @@ def assert_clean(frame):
         SEMICOLONS.replace("1814,0", "1.814,0"),
         "sep=;\n" + SEMICOLONS,
         "Trial export, final\n\n" + CSV + "Source: the trial database\n",
+        CSV + "Total,2,,1.5\n",
         "Trial export,,,\n" + CSV,
         CSV.replace("1814.0", '"1,814.0"'),
         CLEAN.to_csv(quoting=1),
