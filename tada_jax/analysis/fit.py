@@ -182,12 +182,14 @@ class Fit:
         return _unpickled, (pickle.dumps(self.__dict__),)
 
     def __repr__(self) -> str:
-        from tada_jax.report.summary import as_text, sections
+        from tada_jax.report.render import as_text
+        from tada_jax.report.summary import sections
 
         return as_text(sections(self))
 
     def _repr_html_(self) -> str:
-        from tada_jax.report.summary import as_html, sections
+        from tada_jax.report.render import as_html
+        from tada_jax.report.summary import sections
 
         return as_html(sections(self))
 

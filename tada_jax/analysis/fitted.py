@@ -86,7 +86,7 @@ class Fitted:
             # The target's covariance comes from the tilted trial, so from a first fit.
             self.bootstrap = begin(dataclasses.replace(plan, target_root=self.target_root))
         self.statuses, self._log_ratios, self._medians = self.bootstrap.gather(
-            lambda fits: (fits.estimate.status, fits.estimate.log_hazard_ratio, fits.median),
+            lambda fits: (fits.status, fits.log_hazard_ratio, fits.median),
             progress=progress,
         )
 
@@ -115,9 +115,8 @@ class Fitted:
     @property
     def known_until(self) -> np.ndarray:
         """How far each arm's curve is known: its last follow-up, or for ever once it is 0."""
-        curves = self.estimate._curves
-        extinct = (np.asarray(curves.values)[:, -1] == 0) & (self.design.options.horizon is None)
-        return np.where(extinct, np.inf, curves.follow_up)
+        curves, horizon = self.estimate._curves, self.design.options.horizon
+        return np.where(np.asarray(curves.values)[:, -1] == 0, horizon or np.inf, curves.follow_up)
 
     def requests(self, text: str, single: bool = False) -> list[Request]:
         """Parse a measure's name, and refuse times beyond the follow-up."""

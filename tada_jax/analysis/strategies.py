@@ -52,12 +52,14 @@ class Strategies(Mapping[str, Fit]):
         return {name: fit.to_dict(list(self._times)) for name, fit in self.items()}
 
     def __repr__(self) -> str:
-        from tada_jax.report.summary import as_text, strategy_sections
+        from tada_jax.report.render import as_text
+        from tada_jax.report.summary import strategy_sections
 
         return as_text(strategy_sections(self))
 
     def _repr_html_(self) -> str:
-        from tada_jax.report.summary import as_html, strategy_sections
+        from tada_jax.report.render import as_html
+        from tada_jax.report.summary import strategy_sections
 
         return as_html(strategy_sections(self))
 

@@ -70,7 +70,7 @@ def balance(fitted: Fitted) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "statistic": moments.names,
-            "matched": [_meaning(statistic) for statistic in moments.statistics],
+            "matched": [statistic.meaning for statistic in moments.statistics],
             "target": moments.goals,
             "before": before,
             "after": after,
@@ -80,14 +80,6 @@ def balance(fitted: Fitted) -> pd.DataFrame:
             "written": [statistic.summary.source for statistic in moments.statistics],
         }
     )
-
-
-def _meaning(statistic: Any) -> str:
-    if statistic.kind == "quantile":
-        return f"share with {statistic.column} > {statistic.summary.value:g}"
-    if statistic.kind == "proportion":
-        return f"share with {statistic.column} = {statistic.level or 1}"
-    return f"{'SD' if statistic.kind == 'sd' else 'mean'} of {statistic.column}"
 
 
 def counts(fitted: Fitted) -> pd.DataFrame:

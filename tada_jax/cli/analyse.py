@@ -46,7 +46,8 @@ def _checked(times: str | None, report: Path | None) -> Any:
 
 
 def _show(result: Any, times: Any, as_json: bool, report: Path | None) -> None:
-    from tada_jax.report.summary import as_text, sections
+    from tada_jax.report.render import as_text
+    from tada_jax.report.summary import sections
 
     console.warn(result.warnings)
     if as_json:
@@ -104,7 +105,8 @@ def compare(
     analysis: Analysis, times: _Times = None, measure: _Measures = None, as_json: _Json = False
 ) -> None:
     """Show the paper's four strategies side by side: neither weight, either, both."""
-    from tada_jax.report.summary import as_text, strategy_sections, strategy_warnings
+    from tada_jax.report.render import as_text
+    from tada_jax.report.summary import strategy_sections, strategy_warnings
 
     fits = _run(
         tada.compare_strategies, analysis, times=_checked(times, None), measures=measure or ()
@@ -157,7 +159,8 @@ def sensitivity(
     """Show how far the result depends on the summaries and on hidden bias."""
     from tada_jax.report import canvas
     from tada_jax.report.page import write_report
-    from tada_jax.report.summary import as_text, finding_section, sections
+    from tada_jax.report.render import as_text
+    from tada_jax.report.summary import finding_section, sections
 
     chosen, grid, gammas = (
         _checked(times, report),

@@ -1,5 +1,6 @@
 """The `tada` command."""
 
+import gc
 import sys
 import warnings
 from typing import Annotated
@@ -44,6 +45,7 @@ def _tada(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. What the user can mend is printed without a traceback, with exit code 2."""
+    gc.set_threshold(100_000)  # Importing and tracing make many objects and little garbage.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     with warnings.catch_warnings():

@@ -66,8 +66,8 @@ def simulate(
     dtype: inputs.Dtype = "float64",
 ) -> None:
     """Run the paper's simulation studies, or your own."""
+    from tada_jax.report.render import as_text
     from tada_jax.report.simulation import simulation_sections
-    from tada_jax.report.summary import as_text
 
     if study is not None and config is not None:
         raise tada.OptionError("--study and --config each name a study. Give one of them.")

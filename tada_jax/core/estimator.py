@@ -41,7 +41,7 @@ class Estimate(eqx.Module):
     cap: Float[Array, ""]
     status: Int[Array, ""]
     _curves: Curves
-    _sums: RiskSums
+    _sums: RiskSums | None
     _means: Array | None
     _ties: str = eqx.field(static=True)
 

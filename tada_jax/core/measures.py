@@ -39,20 +39,24 @@ class Measure(eqx.Module):
             parts = [fit.survival(times[0]), fit.rmst(times[0])]
             ratio = fit.log_hazard_ratio if len(parts[0]) == 2 else jnp.zeros((), dtype)
             return jnp.sum(contrast * jnp.concatenate([ratio[None], *parts]))
-        if not self.reads_risk_sums:
-            assert fit._means is not None
-            links: dict[str, Callable[[Array], Array]] = {
-                "identity": jnp.asarray,
-                "log": jnp.log,
-                "logit": logit,
-            }
-            value = jnp.sum(contrast * links[self.kind](fit._means))
-        elif self.kind == "window":
-            value = other_models.windowed_log_hazard_ratio(fit._sums, fit._ties, *times)
-        elif self.kind == "trend":
-            value = other_models.log_hazard_ratio_trend(fit._sums, fit.log_hazard_ratio)
-        elif self.kind == "additive":
-            value = other_models.hazard_difference(fit._sums)
-        else:
-            value = other_models.weibull(fit._sums)[self.kind == "weibull_shape"]
+        value = (
+            self._of_risk_sums(fit, times)
+            if self.reads_risk_sums
+            else self._of_means(fit, contrast)
+        )
         return other_models.unless((fit.status != 0) | ~jnp.isfinite(value), value)
+
+    def _of_means(self, fit: Estimate, contrast: Array) -> Array:
+        assert fit._means is not None
+        links: dict[str, Callable[[Array], Array]] = {"log": jnp.log, "logit": logit}
+        return jnp.sum(contrast * links.get(self.kind, jnp.asarray)(fit._means))
+
+    def _of_risk_sums(self, fit: Estimate, times: Array) -> Array:
+        assert fit._sums is not None
+        if self.kind == "window":
+            return other_models.windowed_log_hazard_ratio(fit._sums, fit._ties, *times)
+        if self.kind == "trend":
+            return other_models.log_hazard_ratio_trend(fit._sums, fit.log_hazard_ratio)
+        if self.kind == "additive":
+            return other_models.hazard_difference(fit._sums)
+        return other_models.weibull(fit._sums)[self.kind == "weibull_shape"]

@@ -69,6 +69,8 @@ def _column_mark(
 ) -> str | None:
     """A column's decimal mark: from its own numbers, or else from the rest of the file."""
     shown, doubtful = own
+    if shown == {","} and delimiter in (",", None) and any("." in text for text in distinct):
+        return None  # Here a dot is no thousands mark, so the column mixes two decimal marks.
     if len(shown) == 1 or doubtful is None:
         return next(iter(shown)) if len(shown) == 1 else None
     if (

@@ -36,6 +36,15 @@ class Statistic:
         return "_".join(str(part) for part in (self.column, self.level, suffix) if part is not None)
 
     @property
+    def meaning(self) -> str:
+        """What is matched, in words."""
+        if self.kind == "quantile":
+            return f"share with {self.column} > {self.summary.value:g}"
+        if self.kind == "proportion":
+            return f"share with {self.column} = {self.level or 1}"
+        return f"{'SD' if self.kind == 'sd' else 'mean'} of {self.column}"
+
+    @property
     def goal(self) -> float:
         """The figure that tilting meets: for a quantile, the share above it."""
         return 1 - self.summary.probability if self.kind == "quantile" else self.summary.value

@@ -1,17 +1,17 @@
 """The bootstrap: whole refits, vmapped over count vectors in chunks of bounded memory."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array
 
 from tada_jax.core.estimator import Estimate, solve
 from tada_jax.core.problem import Problem
-from tada_jax.core.weighting import Coefficients, Weighting, cold_start
+from tada_jax.core.weighting import Weighting, cold_start
 from tada_jax.inference.intervals import Limits
 from tada_jax.inference.resampling import ORIGINAL, Plan, resampled
 from tada_jax.runtime import Runtime
@@ -23,32 +23,57 @@ Reader = Callable[[Any, Estimate], Array]
 Progress = Callable[[int], None]
 
 
-class Refits(NamedTuple):
-    """A chunk of fits."""
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Packed:
+    """A flattened tree. Taking modules apart in Python would cost a fifth of a chunk's time."""
 
-    estimate: Estimate
+    leaves: list[Any]
+    structure: Any = dataclasses.field(metadata={"static": True})
+
+    @classmethod
+    def of(cls, tree: Any) -> "Packed":
+        """Flatten a tree."""
+        return cls(*jax.tree.flatten(tree))
+
+    def unpack(self) -> Any:
+        """The tree."""
+        return jax.tree.unflatten(self.structure, self.leaves)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Packed.of, (self.unpack(),)
+
+
+class Refits(NamedTuple):
+    """A chunk of fits. `estimate` lacks its risk sums, which are kept only when needed."""
+
+    status: Array
+    log_hazard_ratio: Array
     median: Array
-    weighting: Any
+    estimate: Packed
+    sums: Packed | None
+    weighting: Packed | None
 
 
 @jax.jit
-def refit(problem: Problem, plan: Plan, start: Coefficients, indices: Array) -> Refits:
-    """Fit the resamples numbered in `indices`."""
+def refit(inputs: Packed, indices: Array) -> Refits:
+    """Fit the resamples numbered in `indices`, given a problem, a plan and starting values."""
+    problem, plan, start = inputs.unpack()
 
     def one(index: Array) -> Refits:
         fit, weighting = solve(resampled(problem, plan, index), start)
-        return Refits(fit, fit.median(), weighting)
+        parts = map(Packed.of, (dataclasses.replace(fit, _sums=None), fit._sums, weighting))
+        return Refits(fit.status, fit.log_hazard_ratio, fit.median(), *parts)
 
     return jax.vmap(one)(indices)
 
 
 @functools.partial(jax.jit, static_argnames="reader")
-def _read(reader: Reader, argument: Any, fits: Estimate) -> Array:
-    return jax.vmap(functools.partial(reader, argument))(fits)
+def _read(reader: Reader, argument: Any, fits: Packed, sums: Packed | None) -> Array:
+    def one(fit: Packed, sums: Packed | None) -> Array:
+        return reader(argument, dataclasses.replace(fit.unpack(), _sums=sums and sums.unpack()))
 
-
-def _without_sums(fits: Estimate) -> Estimate:
-    return eqx.tree_at(lambda fit: fit._sums, fits, None, is_leaf=lambda node: node is None)
+    return jax.vmap(one)(fits, sums)
 
 
 class Bootstrap:
@@ -60,37 +85,37 @@ class Bootstrap:
     def __init__(
         self, problem: Problem, plan: Plan, resamples: int, runtime: Runtime, lanes: int | None
     ) -> None:
-        self.problem, self.plan, self.resamples, self.runtime = problem, plan, resamples, runtime
+        self.resamples, self.runtime, self._rows = resamples, runtime, problem.time.shape[0]
         self.lanes = lanes or (runtime.lanes(problem, resamples + 1) if resamples else 1)
         self._kept: dict[bool, list[Refits]] = {}
-        self._start = cold_start(problem)
         with runtime.active():
+            self._inputs = jax.device_put(Packed.of((problem, plan, cold_start(problem))))
             head = self._fit(ORIGINAL)
-        self.estimate: Estimate
-        self.weighting: Weighting
-        self.estimate, _, self.weighting = jax.tree.map(lambda x: np.asarray(x)[0], head)
-        self._start, self._head = self.weighting.coefficients, head._replace(weighting=None)
+            own = jax.tree.map(lambda leaf: np.asarray(leaf)[0], (head.estimate, head.weighting))
+            self.estimate: Estimate = own[0].unpack()
+            self.weighting: Weighting = own[1].unpack()
+            self._inputs = jax.device_put(Packed.of((problem, plan, self.weighting.coefficients)))
+        self._head = head._replace(weighting=None)
 
     def _fit(self, first: int) -> Refits:
-        indices = np.arange(first, first + self.lanes, dtype=np.int32)
-        return jax.block_until_ready(refit(self.problem, self.plan, self._start, indices))
+        fits = refit(self._inputs, np.arange(first, first + self.lanes, dtype=np.int32))
+        fits.status.block_until_ready()
+        return fits
 
     def _chunks(self, sums: bool, progress: Progress | None) -> Iterator[Refits]:
         if kept := self._kept.get(True) or self._kept.get(sums):
             yield from kept
             return
         firsts = range(ORIGINAL, self.resamples, self.lanes)
-        size = self._head.estimate._curves.values.nbytes * len(firsts)
-        sums = sums or 4 * size <= _KEPT_BYTES[True]
-        keep, kept = (4 if sums else 1.5) * size <= _KEPT_BYTES[sums], []
+        size = sum(leaf.nbytes for leaf in self._head.estimate.leaves) * len(firsts)
+        sums = sums or 3 * size <= _KEPT_BYTES[True]
+        keep, kept = (3 if sums else 1) * size <= _KEPT_BYTES[sums], []
 
         def work(first: int) -> Refits:
             fits = self._head if first == ORIGINAL else self._fit(first)
-            return Refits(
-                fits.estimate if sums else _without_sums(fits.estimate), fits.median, None
-            )
+            return fits._replace(sums=fits.sums if sums else None, weighting=None)
 
-        workers = min(len(firsts), self.runtime.workers(self.lanes * self.problem.time.shape[0]))
+        workers = min(len(firsts), self.runtime.workers(self.lanes * self._rows))
         for first, chunk in zip(firsts, self.runtime.spread(work, firsts, workers), strict=True):
             if keep:
                 kept.append(chunk)
@@ -101,21 +126,23 @@ class Bootstrap:
             self._kept[sums] = kept
 
     def gather(
-        self, pick: Callable[[Refits], Any], sums: bool = False, progress: Progress | None = None
-    ) -> Any:
+        self,
+        pick: Callable[[Refits], tuple[Array, ...]],
+        sums: bool = False,
+        progress: Progress | None = None,
+    ) -> list[np.ndarray]:
         """Join what `pick` takes from each chunk: the sample first, then each resample."""
-        parts = [jax.tree.map(np.asarray, pick(chunk)) for chunk in self._chunks(sums, progress)]
-        return jax.tree.map(lambda *some: np.concatenate(some)[: self.resamples + 1], *parts)
+        parts = [[np.asarray(x) for x in pick(chunk)] for chunk in self._chunks(sums, progress)]
+        return [np.concatenate(some)[: self.resamples + 1] for some in zip(*parts, strict=True)]
 
     def read(
         self, reader: Reader, argument: Any, sums: bool = False, log: bool = False
     ) -> tuple[np.ndarray, Limits]:
         """`reader(argument, estimate)` for the sample, and its percentile limits."""
 
-        def pick(chunk: Refits) -> Array:
+        def pick(chunk: Refits) -> tuple[Array]:
             with self.runtime.active():
-                fits = chunk.estimate if sums else _without_sums(chunk.estimate)
-                return _read(reader, argument, fits)
+                return (_read(reader, argument, chunk.estimate, chunk.sums if sums else None),)
 
-        values = self.gather(pick, sums)
+        (values,) = self.gather(pick, sums)
         return values[0].astype(np.float64), Limits.percentile(values[1:], log)

@@ -54,6 +54,7 @@ def rows(ax: "Axes", names: Any) -> range:
     """Label a row for each name, from the top down, and return their positions."""
     positions = range(len(names))
     ax.set_yticks(positions, [literal(name) for name in names])
+    ax.locator_params(axis="x", nbins=6)
     ax.set_ylim(len(names) - 0.4, -0.6)
     return positions
 
@@ -63,9 +64,9 @@ def log_scale(ax: "Axes", axis: str = "y") -> None:
     ticker = optional("matplotlib.ticker", "report", "Plotting")
     ax.set(**{f"{axis}scale": "log"})
     line, (low, high) = getattr(ax, f"{axis}axis"), getattr(ax, f"get_{axis}lim")()
-    steps = (1, 2, 5) if high < 1e3 * low else (1,)
+    steps = (1, 2, 3, 5, 7) if high < 20 * low else (1, 2, 5) if high < 1e3 * low else (1,)
     line.set_major_locator(
-        ticker.MaxNLocator(6) if high < 8 * low else ticker.LogLocator(subs=steps)
+        ticker.MaxNLocator(6) if high < 5 * low else ticker.LogLocator(subs=steps)
     )
     line.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     line.set_minor_locator(ticker.NullLocator())

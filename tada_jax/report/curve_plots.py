@@ -58,6 +58,7 @@ def curves(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     )
     for a, (name, median) in enumerate(zip(fit.arms, fit.median()["median"], strict=True)):
         prefix, colour = f"{literal(name, 25)}, " * (len(fit.arms) - 1), PALETTE[a]
+        shown = np.minimum(times, fitted.known_until[a])
         step: Any = "post" if len(band_times) == len(times) else None
         ax.fill_between(
             band_times,
@@ -69,7 +70,7 @@ def curves(fit: Fit, ax: "Axes | None" = None) -> "Axes":
             linewidth=0,
         )
         ax.step(
-            times,
+            shown,
             original[a],
             where="post",
             color=colour,
@@ -78,7 +79,7 @@ def curves(fit: Fit, ax: "Axes | None" = None) -> "Axes":
             label=f"{prefix}original",
         )
         reached = f"median {median:.4g}" if np.isfinite(median) else "median not reached"
-        ax.step(times, values[a], where="post", color=colour, label=f"{prefix}{word} ({reached})")
+        ax.step(shown, values[a], where="post", color=colour, label=f"{prefix}{word} ({reached})")
         ax.plot([0, median, median], [0.5, 0.5, 0], color=colour, linestyle=":", linewidth=1)
     ticks = np.append(0, fitted.regular_times(6))
     ax.set_xticks(ticks)

@@ -7,7 +7,8 @@ from tada_jax.errors import listed
 
 
 def _named(terms: list[str]) -> str:
-    return listed(terms, 500) or "no covariates"
+    *most, last = [term.replace(": ", " = ") for term in terms] or ["no covariates"]
+    return f"{', '.join(most)} and {last}" if most else last
 
 
 def _baseline(fitted: Fitted) -> Iterator[str]:
@@ -20,9 +21,10 @@ def _baseline(fitted: Fitted) -> Iterator[str]:
         yield "No target population was given, so the trial was not tilted."
     else:
         who = "Each arm was" if baseline.by_arm else "The trial was"
+        matched = [f"{s.meaning} ({s.goal:.4g})" for s in design.moments.statistics]
         yield (
             f"{who} weighted by the method of moments (exponential tilting) to match the "
-            f"target's {_named(design.moments.names)}."
+            f"target's {_named(matched)}."
         )
     if "propensity" in design.terms:
         yield (

@@ -21,7 +21,8 @@ from tada_jax.data.writing import check_destination, replacing
 from tada_jax.errors import optional
 from tada_jax.report import canvas
 from tada_jax.report.methods import methods_paragraph
-from tada_jax.report.summary import Section, as_html, finding_section, sections
+from tada_jax.report.render import Section, as_html
+from tada_jax.report.summary import finding_section, sections
 from tada_jax.sensitivity.finding import Finding
 
 _UNPLOTTED = ("rounding", "target_error", "tipping_point", "influence")

@@ -30,11 +30,10 @@ def _tornado(finding: Finding, ax: "Axes") -> None:
     ]
     names = table["statistic"] + (stepped or "")
     rows, centre, request = canvas.rows(ax, names), finding._estimate, finding._request
-    size = "a tenth of an SD" if finding.name == "gradients" else "rounding"
     for side, colour, word in ((1, BLUE, "raised"), (-1, ORANGE, "lowered")):
         change = side * table["change"].to_numpy()
         ends = centre * np.exp(change) if request.log else centre + change
-        label = f"{word} by {size}" if finding.name == "gradients" else None
+        label = f"{word} by 0.1 SD" if finding.name == "gradients" else None
         ax.barh(rows, ends - centre, 0.6, left=centre, color=colour if label else BLUE, label=label)
     ax.axvline(centre, color=GREY, linewidth=0.8)
     ax.use_sticky_edges = False
@@ -114,7 +113,7 @@ def _hidden_bias(finding: Finding, ax: "Axes") -> None:
     ax.plot(table["gamma"], table[["lowest", "highest"]], "o-", color=BLUE, markersize=4)
     if gamma is not None and gamma <= table["gamma"].max():
         ax.axvline(gamma, color=ORANGE, linestyle="--", label=f"overturned at Γ = {gamma:.2f}")
-        ax.legend(frameon=False, loc="lower left")
+        ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1))
     ax.set_xlabel("Γ, the largest factor by which a patient is off")
     _reference(finding, ax)
 

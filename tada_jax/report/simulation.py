@@ -9,7 +9,7 @@ import pandas as pd
 
 from tada_jax.report import canvas
 from tada_jax.report.canvas import BLUE, GREY, ORANGE, PALETTE, literal
-from tada_jax.report.summary import Section
+from tada_jax.report.render import Section
 
 _LABELS = ("scenario", "censoring", "truncate", "n", "abnormal")
 _MOST_PANELS = 12

@@ -1,16 +1,12 @@
-"""Results as sections of sentences and tables, rendered as text or as HTML."""
+"""What the summary of each kind of result says."""
 
-import html
-import math
-import re
-import textwrap
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from tada_jax.analysis import tables
+from tada_jax.report.render import Section, number
 
 if TYPE_CHECKING:
     from tada_jax.analysis.fit import Fit, Times
@@ -22,25 +18,6 @@ _ESTIMATORS = {
     "standardized": "Standardized estimator",
     "augmented": "Augmented estimator",
 }
-
-
-class Section(NamedTuple):
-    """A title, sentences and perhaps a table."""
-
-    title: str
-    lines: Sequence[str] = ()
-    table: pd.DataFrame | None = None
-
-
-def number(value: Any, absent: str = "-") -> str:
-    """A cell's text: four significant digits, without exponents for everyday sizes."""
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if not isinstance(value, float | np.floating):
-        return absent if value is None else str(value)
-    if not math.isfinite(value):
-        return absent
-    return f"{value:.0f}" if 1e4 <= abs(float(value)) < 1e12 else f"{value + 0:.4g}"
 
 
 def _with_limits(
@@ -198,60 +175,10 @@ def finding_section(finding: "Finding", most: int = 12) -> Section:
     table, lines = finding.table, [finding.sentence]
     if finding.name == "tipping_point" and not finding.details["found"]:
         return Section(finding.title, lines)
+    if finding.name == "gradients":
+        table = table.drop(columns="method")
+        lines += [f"{name}: {note}." for name, note in finding.details["notes"].items()]
     if finding.name == "sweep" and len(table) > most:
         table = table.iloc[np.linspace(0, len(table) - 1, 9).round().astype(int)]
         lines.append(f"Shown: {len(table)} of {len(finding.table)} points.")
     return Section(finding.title, lines, table)
-
-
-def _cells(table: pd.DataFrame) -> list[list[str]]:
-    header = [str(name) for name in table.columns]
-    return [header, *([number(cell) for cell in row] for row in table.itertuples(index=False))]
-
-
-def _is_text(table: pd.DataFrame) -> list[bool]:
-    return [dtype.kind not in "iuf" for dtype in table.dtypes]
-
-
-def as_text(parts: Iterable[Section]) -> str:
-    """Plain text. Control characters in users' labels are replaced."""
-    blocks = []
-    for title, lines, table in parts:
-        block = [
-            title,
-            *(textwrap.fill(x, 100, initial_indent="  ", subsequent_indent="    ") for x in lines),
-        ]
-        if table is not None:
-            rows = [[" ".join(cell.split()) for cell in row] for row in _cells(table)]
-            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            layout = list(zip(widths, _is_text(table), strict=True))
-            for row in rows:
-                cells = (
-                    c.ljust(w) if left else c.rjust(w)
-                    for c, (w, left) in zip(row, layout, strict=True)
-                )
-                block.append(("  " + "  ".join(cells)).rstrip())
-        blocks.append("\n".join(block))
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", "\n\n".join(blocks))
-
-
-def as_html(parts: Iterable[Section], heading: str = "h4") -> str:
-    """HTML in which every piece of text is escaped, and is left alone by MathJax."""
-    pieces = []
-    for title, lines, table in parts:
-        pieces.append(f"<{heading}>{html.escape(title)}</{heading}>" * bool(title))
-        pieces += [f"<p>{html.escape(line)}</p>" for line in lines]
-        if table is not None:
-            sides = ["left" if left else "right" for left in _is_text(table)]
-            rows = []
-            for position, row in enumerate(_cells(table)):
-                tag = "td" if position else "th"
-                cells = (
-                    f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
-                    for cell, side in zip(row, sides, strict=True)
-                )
-                rows.append(f"<tr>{''.join(cells)}</tr>")
-            pieces.append(
-                f"<table><thead>{rows[0]}</thead><tbody>{''.join(rows[1:])}</tbody></table>"
-            )
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(pieces)}</div>'

@@ -35,11 +35,13 @@ class Finding:
         return draw(self, ax)
 
     def __repr__(self) -> str:
-        from tada_jax.report.summary import as_text, finding_section
+        from tada_jax.report.render import as_text
+        from tada_jax.report.summary import finding_section
 
         return as_text([finding_section(self)])
 
     def _repr_html_(self) -> str:
-        from tada_jax.report.summary import as_html, finding_section
+        from tada_jax.report.render import as_html
+        from tada_jax.report.summary import finding_section
 
         return as_html([finding_section(self)])

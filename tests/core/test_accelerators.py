@@ -10,7 +10,7 @@ import tada_jax as tada
 from tada_jax.analysis.requests import parse_one
 from tada_jax.core.problem import padded
 from tada_jax.core.weighting import cold_start
-from tada_jax.inference.bootstrap import refit
+from tada_jax.inference.bootstrap import Packed, refit
 from tada_jax.inference.influence import backward
 from tada_jax.inference.resampling import Plan, key_words
 from tada_jax.runtime import Runtime, fits_in_memory
@@ -28,7 +28,9 @@ def estimator(statistics, problem):
 
 def bootstrap(statistics, problem):
     problem, plan = padded(problem.with_statistics(statistics)), Plan(key_words(0))
-    return refit(problem, plan, cold_start(problem), np.arange(8)).estimate.log_hazard_ratio.std()
+    return refit(
+        Packed.of((problem, plan, cold_start(problem))), np.arange(8)
+    ).log_hazard_ratio.std()
 
 
 def influence(statistics, problem):
@@ -76,11 +78,10 @@ def test_no_long_loop_and_no_square_array_even_in_the_gradient():
 
 def test_no_implicit_transfer(small_fit):
     resamples = small_fit._fitted.bootstrap
-    indices = np.arange(resamples.lanes, dtype=np.int32)
-    arguments = jax.device_put((resamples.problem, resamples.plan, resamples._start, indices))
+    indices = jax.device_put(np.arange(resamples.lanes, dtype=np.int32))
     with resamples.runtime.active(), jax.transfer_guard("disallow"):
-        fits = jax.block_until_ready(refit(*arguments))
-    assert not np.any(fits.estimate.status)
+        fits = jax.block_until_ready(refit(resamples._inputs, indices))
+    assert not np.any(fits.status)
 
 
 def test_chunks_follow_an_accelerators_memory(trial, monkeypatch):

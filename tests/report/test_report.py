@@ -9,7 +9,8 @@ import pytest
 import tada_jax as tada
 from benchmarks import dense
 from tada_jax.report.methods import methods_paragraph
-from tests.trials import point, reference
+from tada_jax.report.page import write_report
+from tests.trials import TARGET, point, reference
 
 HOSTILE = "<img src=x onerror=alert(1)>$\\bad$"
 
@@ -85,3 +86,20 @@ def test_every_finding_draws_on_the_axes_given(small_fit, ax):
         assert finding.plot(own) is own
         assert own.has_data()
         ax.figure.canvas.draw()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"time": "time", "event": "event", "censoring": False, "variance": "sandwich"},
+        {"treatment": "arm", "outcome": tada.Outcome("event", "binary")},
+    ],
+    ids=["one arm with the sandwich", "a binary outcome"],
+)
+def test_other_kinds_of_fit_have_reports(trial, options, tmp_path):
+    fit = tada.transport(trial, TARGET, **options)
+    write_report(fit, tmp_path / "report.html", None, findings=[])
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "Hazard ratio" not in page
+    assert ("sandwich" in page) == ("variance" in options)
+    assert ("odds ratio" in page) == ("outcome" in options)
