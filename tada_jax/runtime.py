@@ -55,7 +55,8 @@ class Runtime:
         """How many fits to vmap at once: what suits the cache, or a quarter of device memory."""
         device, (terms, patients) = self.devices()[0], problem.censoring_terms.shape[-2:]
         if device.platform == "cpu":
-            return max(1, min(128, _CPU_ROWS // patients))
+            # A dozen lanes are worth leaving the cache for, since each step has a fixed cost.
+            return max(1, min(128, _CPU_ROWS // patients), min(12, 3 * _CPU_ROWS // patients))
         memory = (device.memory_stats() or {}).get("bytes_limit")
         return fits_in_memory(memory, patients, terms + problem.features.shape[-2])
 
