@@ -9,8 +9,9 @@ from jaxtyping import Array
 from tada_jax.core.arrays import divide, epsilon, row_sum, safe_log, take
 from tada_jax.core.pools import Pool
 
-_INTERPOLATED_PROBES = 12
+_INTERPOLATED_PROBES = 16
 _MAX_PROBES = 400
+_LUMPY_PAIRS = 2000
 
 
 class _Bracket(NamedTuple):
@@ -68,11 +69,15 @@ def _order_statistic(pool: Pool, rank: Array) -> tuple[Array, Array]:
             jnp.where(enough, gap, state.high_gap),
         )
         moved = state.probes > 0
-        rise = 0.1 * state.rise + jnp.where(moved, jnp.abs(gap - state.last_gap), 0)
-        run = 0.1 * state.run + jnp.where(moved, jnp.abs(pivot - state.last_pivot), 0)
+        # Counts are smooth while many pairs away, and lumpy near, where the slope is averaged.
+        far = jnp.abs(count - rank) > _LUMPY_PAIRS
+        memory = jnp.where(moved & far, 1e-9, 0.1)
+        rise = memory * state.rise + jnp.where(moved, jnp.abs(gap - state.last_gap), 0)
+        run = memory * state.run + jnp.where(moved, jnp.abs(pivot - state.last_pivot), 0)
         secant = jnp.where(enough, high, low) - gap * run / rise
         between = low + (high - low) * jnp.clip(low_gap / (low_gap - high_gap), 0.02, 0.98)
-        following = jnp.where(jnp.isnan(between), secant, between)
+        promising = far & (low < secant) & (secant < high)
+        following = jnp.where(promising | jnp.isnan(between), secant, between)
         kept = jnp.where(enough, cut, state.cut)
         return _Bracket(
             low, high, kept, following, pivot, gap, rise, run, low_gap, high_gap, state.probes + 1

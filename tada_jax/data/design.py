@@ -107,7 +107,7 @@ def _response(rows: Selection, options: Options) -> dict[str, np.ndarray]:
 
 def _canonical_order(time: np.ndarray, others: Sequence[np.ndarray]) -> np.ndarray:
     """By time and then by content, so that even a bootstrap does not depend on row order."""
-    order = np.argsort(time, kind="stable")
+    order = np.argsort(time)
     same = np.diff(time[order]) == 0
     tied = np.append(same, False) | np.append(False, same)
     rows = order[tied]
@@ -157,16 +157,17 @@ def build_design(trial: pd.DataFrame, target: Target | None, options: Options) -
         if not all(arrays["weights"][rows.arm == a].any() for a in range(len(rows.arms))):
             raise DataError(f"Column '{options.baseline.own}' gives an arm no weight. Correct it.")
     # The arm decides last, so that swapping the arms resamples the same patients.
-    keys = [array for name, array in arrays.items() if name != "censoring_terms"]
-    censoring = arrays["censoring_terms"]
-    order = _canonical_order(arrays["time"], [*keys[1:-1], *censoring[::-1], keys[-1]])
+    content = [name for name in arrays if name not in ("time", "arm", "censoring_terms")]
+    keys = [*(arrays[name] for name in content), *arrays["censoring_terms"][::-1], arrays["arm"]]
+    order = _canonical_order(arrays["time"], keys)
+    del keys
 
     def put(array: Any) -> jax.Array:
         return jax.device_put(np.asarray(array, options.dtype))
 
     factors = options.censoring_model.dropout_factor
     problem = Problem(
-        **{name: put(array[..., order]) for name, array in arrays.items()},
+        **{name: put(np.take(arrays.pop(name), order, axis=-1)) for name in list(arrays)},
         counts=put(np.ones(patients)),
         row=put(order),
         statistics=put(moments.goals),
@@ -180,7 +181,7 @@ def build_design(trial: pd.DataFrame, target: Target | None, options: Options) -
         problem,
         options,
         target,
-        moments._replace(values=moments.values[:, order]),
+        moments._replace(values=np.take(moments.values, order, axis=1)),
         rows.arms,
         rows.frame,
         skipped,

@@ -61,7 +61,7 @@ def refit(inputs: Packed, indices: Array) -> Refits:
     problem, plan, start = inputs.unpack()
 
     def one(index: Array) -> Refits:
-        fit, weighting = solve(resampled(problem, plan, index), start)
+        fit, weighting = solve(problem if plan is None else resampled(problem, plan, index), start)
         parts = map(Packed.of, (dataclasses.replace(fit, _sums=None), fit._sums, weighting))
         return Refits(fit.status, fit.log_hazard_ratio, fit.median(), *parts)
 
@@ -88,13 +88,16 @@ class Bootstrap:
         self.resamples, self.runtime, self._rows = resamples, runtime, problem.time.shape[0]
         self.lanes = lanes or (runtime.lanes(problem, resamples + 1) if resamples else 1)
         self._kept: dict[bool, list[Refits]] = {}
+        drawing = plan if resamples else None
         with runtime.active():
-            self._inputs = jax.device_put(Packed.of((problem, plan, cold_start(problem))))
+            self._inputs = jax.device_put(Packed.of((problem, drawing, cold_start(problem))))
             head = self._fit(ORIGINAL)
             own = jax.tree.map(lambda leaf: np.asarray(leaf)[0], (head.estimate, head.weighting))
             self.estimate: Estimate = own[0].unpack()
             self.weighting: Weighting = own[1].unpack()
-            self._inputs = jax.device_put(Packed.of((problem, plan, self.weighting.coefficients)))
+            self._inputs = jax.device_put(
+                Packed.of((problem, drawing, self.weighting.coefficients))
+            )
         self._head = head._replace(weighting=None)
 
     def _fit(self, first: int) -> Refits:
