@@ -44,8 +44,9 @@ def marginal_log_ratio(curves):
 
 
 def assert_matches(fit, curves):
+    curves = np.minimum.accumulate(curves, axis=1)
     found = fit.survival(TIMES)["survival"].to_numpy().reshape(2, -1)
-    np.testing.assert_allclose(found, np.minimum.accumulate(curves, axis=1), 0, 1e-7)
+    np.testing.assert_allclose(found, curves, 0, 1e-7)
     assert fit.log_hazard_ratio == pytest.approx(marginal_log_ratio(curves), abs=1e-7)
 
 

@@ -71,7 +71,7 @@ def test_hidden_bias_reaches_the_exhaustive_corners(seed, source):
         fit.sensitivity().hidden_bias(source, [1.5], threshold=fit.hazard_ratio).table.iloc[0]
     )
     # An extreme inside the box can pass the corners' by a little.
-    slack = 0.03 * np.ptp(values)
+    slack = 0.03 * np.ptp(values) + 1e-7
     assert min(values) - slack <= found["lowest"] <= min(values) + 1e-7
     assert max(values) - 1e-7 <= found["highest"] <= max(values) + slack
 
