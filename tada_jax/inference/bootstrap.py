@@ -26,7 +26,7 @@ Progress = Callable[[int], None]
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Packed:
-    """A flattened tree. Taking modules apart in Python would cost a fifth of a chunk's time."""
+    """A flattened tree, so that Python need not take modules apart for every chunk."""
 
     leaves: list[Any]
     structure: Any = dataclasses.field(metadata={"static": True})
