@@ -81,9 +81,9 @@ def arm_sizes(result: Result) -> pd.DataFrame:
     rows = []
     for code, name in enumerate(result.arms):
         inside = np.asarray(problem.arm) == code
-        size, events = int(inside.sum()), int(np.asarray(problem.event)[inside].sum())
+        size, events = int(inside.sum()), int(np.asarray(problem.event) @ inside)
         rows.append(
-            (name, size, events, size - events, *(effective_size(w[inside]) for w in weights))
+            (name, size, events, size - events, *(effective_size(w * inside) for w in weights))
         )
     table = pd.DataFrame(rows, columns=["arm", "n", "events", "censored", "ess", "final_ess"])
     return table if result.outcome is None else table.drop(columns=["events", "censored"])

@@ -1,5 +1,7 @@
 """The weights and the fitted models, for inspection and for export."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,49 +11,58 @@ from jaxtyping import Array
 from tada_jax.analysis.result import Result
 from tada_jax.errors import OptionError
 from tada_jax.estimators.base import FittedWeights
-from tada_jax.estimators.estimate import Estimate, estimate
-from tada_jax.estimators.problem import unadjusted
+from tada_jax.estimators.estimate import solve
+from tada_jax.estimators.problem import Problem, unadjusted
+from tada_jax.inference.programs import Program, program
+from tada_jax.numerics.effort import Effort
 from tada_jax.numerics.pools import Pool
 from tada_jax.numerics.quantile import quantile
+from tada_jax.survival.curves import Curves
 from tada_jax.survival.timeline import tie_slack
 
 _MAX_EXPORT_ROWS = 20_000_000
 _BLOCK_CELLS = 1 << 20
 
-_used = jax.jit(FittedWeights.at)
+_used = program("the weights")(FittedWeights.at)
 
 
-@jax.jit
+@program("the weights' quantiles")
 def _pool_quantiles(pool: Pool, levels: Array) -> Array:
     return jax.lax.map(lambda level: quantile(pool, level)[0], levels)
 
 
-@jax.jit
+@program("the weights' histogram")
 def _pool_shares(pool: Pool, edges: Array) -> Array:
     return jax.lax.map(lambda edge: pool.split(pool.cut(jnp.log(edge))).pairs, edges) / pool.size()
 
 
+@program("the unweighted curves")
+def _curves(problem: Problem) -> Curves:
+    return solve(problem)[0].curves
+
+
+def _run(result: Result, function: Program, *arguments: Any) -> Any:
+    with result.runtime.active():
+        return jax.device_get(function(Effort.of(len(result.problem.time), 1), *arguments))
+
+
 def raw_quantiles(result: Result, levels: list[float]) -> np.ndarray:
     """Quantiles of the raw weights over all (patient, time) pairs."""
-    with result.runtime.active():
-        typed = np.array(levels, result.runtime.dtype)
-        return np.asarray(_pool_quantiles(result.weights.final.pool, typed))
+    typed = np.array(levels, result.runtime.dtype)
+    return _run(result, _pool_quantiles, result.weights.final.pool, typed)
 
 
 def raw_shares(result: Result, edges: np.ndarray) -> np.ndarray:
     """The share of those pairs at or under each edge."""
-    with result.runtime.active():
-        return np.asarray(
-            _pool_shares(result.weights.final.pool, edges.astype(result.runtime.dtype))
-        )
+    return _run(result, _pool_shares, result.weights.final.pool, edges.astype(result.runtime.dtype))
 
 
 def weights_at(result: Result, rows: np.ndarray) -> np.ndarray:
     """Final weights: at a row per patient, or everyone's at each row of a column vector."""
     if rows.ndim == 1:
         rows = np.pad(rows, (0, len(result.problem.time) - len(rows)))
-    with result.runtime.active():
-        return np.asarray(_used(result.weights, rows.astype(np.int32)), float)[..., : result.n]
+    weights = _run(result, _used, result.weights, rows.astype(np.int32))
+    return np.asarray(weights, float)[..., : result.n]
 
 
 def at_start(result: Result) -> np.ndarray:
@@ -82,9 +93,8 @@ def at_risk(result: Result, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def unweighted_survival(result: Result, times: np.ndarray) -> np.ndarray:
     """Each arm's plain Kaplan-Meier curve at `times`; NaN beyond its follow-up."""
     with result.runtime.active():
-        fit = estimate(unadjusted(result.problem))
-        values = np.asarray(jax.jit(Estimate.survival)(fit, times))
-    return np.where(times[None] > np.asarray(fit.curves.follow_up)[:, None], np.nan, values)
+        curves = _run(result, _curves, unadjusted(result.problem))
+    return np.where(times[None] > curves.follow_up[:, None], np.nan, curves.survival(times, np))
 
 
 def _identity(result: Result, patient: np.ndarray) -> dict[str, np.ndarray]:
@@ -167,7 +177,8 @@ def censoring_model(result: Result) -> pd.DataFrame:
     if coefficients is not None:
         models = inputs.arms if len(coefficients) > 1 else ["all"]
         spread = np.asarray(inputs.problem.censoring_terms, float).std(axis=1)
-        for model, values in zip(models, np.asarray(coefficients, float), strict=True):
+        fitted = np.asarray(coefficients, float)[:, : len(spread)]  # The rest are of empty columns.
+        for model, values in zip(models, fitted, strict=True):
             for term, value, sd in zip(inputs.terms["censoring"], values, spread, strict=True):
                 rows.append((model, term, value, np.exp(min(value, 700)), value * sd))
     return pd.DataFrame(rows, columns=["arm", "term", "coefficient", "hazard_ratio", "per_sd"])

@@ -1,13 +1,11 @@
 """Measures and curves read from a result, and their limits. Ratios are on the log scale."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
 from tada_jax.analysis.result import Result
 from tada_jax.errors import OptionError, listed
-from tada_jax.estimators.estimate import Estimate
 from tada_jax.inference import influence
 from tada_jax.inference.intervals import Limits, spread
 from tada_jax.measures.base import Measure, Request
@@ -29,8 +27,11 @@ def within_follow_up(result: Result, request: Request) -> Request:
 
 def influences(result: Result, measure: Measure) -> tuple[np.ndarray, np.ndarray]:
     """Each patient's influence on a measure, and its slopes in the target's statistics."""
+    measure = result.runtime.typed(measure)
     with result.runtime.active():
-        _, slopes, gradient = influence.backward(result.problem, measure)
+        _, slopes, gradient = influence.backward(
+            influence.effort(result.problem), result.problem, measure
+        )
     return np.asarray(slopes, np.float64)[: result.n], np.asarray(gradient, np.float64)
 
 
@@ -43,16 +44,13 @@ def value_of(result: Result, request: Request) -> float:
     """A measure in the sample."""
     if request.headline:
         return float(result.log_ratios[0]) + request.shift
-    measure = request.measure
-    value = result.bootstrap.of_sample(Measure.__call__, measure, measure.reads_risk_sums)
-    return float(value) + request.shift
+    return result.bootstrap.of_sample(request.measure) + request.shift
 
 
 def _draws(result: Result, request: Request) -> np.ndarray:
     if request.headline:
         return result.log_ratios[1:]
-    measure = request.measure
-    return result.bootstrap.of_resamples(Measure.__call__, measure, measure.reads_risk_sums)
+    return result.bootstrap.of_resamples(request.measure)
 
 
 def limits_of(result: Result, request: Request, value: float) -> Limits:
@@ -66,13 +64,9 @@ def limits_of(result: Result, request: Request, value: float) -> Limits:
     return Limits.normal(request, value, error)
 
 
-def _survival(times: Any, fit: Estimate) -> Any:
-    return fit.survival(times)
-
-
 def survival(result: Result, times: np.ndarray) -> np.ndarray:
     """Each arm's survival, of shape `(arms, times)`; NaN beyond the follow-up."""
-    values = result.bootstrap.of_sample(_survival, times)
+    values = result.estimate.curves.survival(times, np).astype(float)
     return np.where(times[None] > result.known_until[:, None], np.nan, values)
 
 
@@ -80,7 +74,7 @@ def survival_with_limits(result: Result, times: np.ndarray) -> tuple[np.ndarray,
     """`survival`, and its lower and upper limits."""
     value = survival(result, times)
     if result.options.variance == "bootstrap":
-        limits = Limits.percentile(result.bootstrap.of_resamples(_survival, times))
+        limits = Limits.percentile(result.bootstrap.survival(times))
         return value, limits.low + 0 * value, limits.high + 0 * value
     error = np.full(value.shape, np.nan)
     for arm, step in np.argwhere((value > 0) & (value < 1)):

@@ -13,6 +13,7 @@ from tada_jax.errors import FitError
 from tada_jax.estimators.estimate import Estimate
 from tada_jax.estimators.problem import Problem, padded, uncapped
 from tada_jax.inference.bootstrap import Bootstrap
+from tada_jax.inference.budget import Budget
 from tada_jax.inference.devices import Runtime
 from tada_jax.inference.resampling import Plan, key_words
 from tada_jax.inference.target_error import covariance_root, tilting_alone
@@ -21,16 +22,20 @@ from tada_jax.inputs.options.arguments import Options
 from tada_jax.inputs.target.feasibility import explain_unreachable
 from tada_jax.inputs.target.summaries import Target
 from tada_jax.measures.catalogue import parse_all, usual_measures
+from tada_jax.numerics.effort import Effort
 from tada_jax.status import Status
 
 
-def _plan(inputs: Inputs, problem: Problem, options: Options, runtime: Runtime) -> Plan:
+def _plan(
+    inputs: Inputs, problem: Problem, options: Options, runtime: Runtime, budget: Budget
+) -> Plan:
     root = None
     if options.target_error:
         sizes = inputs.target_sizes()
         if options.resamples:
             with runtime.active():
-                root = covariance_root(problem, tilting_alone(problem), sizes)
+                weights = tilting_alone(Effort.of(budget.rows, 1), budget.widened(problem))
+            root = covariance_root(problem, weights, sizes)
     return Plan(key_words(int(options.seed)), bool(options.stratify), root)
 
 
@@ -42,10 +47,7 @@ def _check_status(estimate: Estimate, inputs: Inputs) -> None:
         raise FitError(status.message)
 
 
-def _without_caps(result: Result) -> Result:
-    with result.runtime.active():
-        problem = uncapped(result.problem)
-    alone = result.bootstrap.of_variant(problem)
+def _without_caps(result: Result, problem: Problem, alone: Bootstrap) -> Result:
     log_ratios, medians = alone.gather(lambda fits: (fits.log_hazard_ratio, fits.median))
     options = dataclasses.replace(result.options, bootstrap=0)
     return Result(
@@ -61,13 +63,16 @@ def analyse(trial: pd.DataFrame, target: Target | None, options: Options) -> Res
     runtime = Runtime(options.dtype, options.device)
     with runtime.active():
         inputs = assemble(trial, target, options)
-        problem = padded(inputs.problem, np)
+        budget = Budget(len(inputs.frame), int(options.resamples))
+        problem = padded(inputs.problem, np, budget.rows)
+        without = uncapped(problem)
     # Measures are parsed first, so that a misspelling does not wait for the bootstrap.
     names = [*usual_measures(len(inputs.arms), options.outcome_kind), *options.measures]
     requests = parse_all(names, inputs.arms, options.outcome_kind)
 
-    plan = _plan(inputs, problem, options, runtime)
-    bootstrap = Bootstrap(problem, plan, options.resamples, runtime, options.chunk_size)
+    plan = _plan(inputs, problem, options, runtime, budget)
+    other_caps = without.caps if options.binding_caps else None
+    bootstrap = Bootstrap(problem, plan, budget, runtime, options.chunk_size, other_caps)
     _check_status(bootstrap.estimate, inputs)
     statuses, log_ratios, medians = bootstrap.gather(
         lambda fits: (fits.status, fits.log_hazard_ratio, fits.median), progress=progress
@@ -76,6 +81,6 @@ def analyse(trial: pd.DataFrame, target: Target | None, options: Options) -> Res
     result = Result(
         inputs, options, runtime, problem, bootstrap, failures, log_ratios, medians, requests
     )
-    free = _without_caps(result) if options.binding_caps else None
+    free = _without_caps(result, without, bootstrap.variant) if bootstrap.variant else None
     result = dataclasses.replace(result, effects=effects_of(result, requests), uncapped=free)
     return dataclasses.replace(result, warnings=[*inputs.notes, *cautions(result)])

@@ -26,7 +26,6 @@ _Measures = Annotated[
 
 
 def _run(function: Callable[..., Any], analysis: Analysis, **more: Any) -> Any:
-    console.use_compilation_cache()
     total = analysis.options.get("bootstrap", Options.bootstrap)
     with console.progress_bar("Fitting") as advance:
         options = analysis.options | more | {"progress": lambda done: advance(done, total)}
@@ -58,7 +57,8 @@ def _show(result: Any, times: Any, as_json: bool, report: Path | None) -> None:
         print(as_text(sections(result_of(result), times, warnings=False)), flush=True)
     if report is not None:
         console.say("Running the sensitivity analyses for the report...")
-        result.report(report, times)
+        with console.progress_bar("Report"):
+            result.report(report, times)
         console.say(f"Wrote {report}")
 
 
@@ -178,10 +178,11 @@ def sensitivity(
     console.print_warnings(result.warnings)
     console.say("Running the sensitivity analyses...")
     study = result.sensitivity(measure)
-    swept = {"sweep": study.sweep(grid)} if grid else {}
-    findings = study.overview(threshold, gammas) | swept
-    if dropout_tipping:
-        findings["dropout"] = study.dropout(threshold=threshold)
+    with console.progress_bar("Sensitivity"):
+        swept = {"sweep": study.sweep(grid)} if grid else {}
+        findings = study.overview(threshold, gammas) | swept
+        if dropout_tipping:
+            findings["dropout"] = study.dropout(threshold=threshold)
     answers = [answer_of(finding) for finding in findings.values()]
     if as_json:
         found = {name: finding.to_dict() for name, finding in findings.items()}

@@ -49,29 +49,44 @@ def print_json(data: Any) -> None:
 
 @contextlib.contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
-    """A function of (done, total) that moves a bar on a terminal, and is silent elsewhere."""
+    """A function of (done, total) that moves a bar on a terminal, and is silent elsewhere.
+
+    While a program compiles, the bar names it.
+    """
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
+    from rich import progress
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
 
-    columns: Any = (*Progress.get_default_columns(), "left", MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(title, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+    from tada_jax.inference.programs import watched
+
+    columns = ("{task.description}", progress.BarColumn(), progress.TimeElapsedColumn())
+    compiling: list[str] = []
+
+    def show(words: str, starting: bool) -> None:
+        (compiling.append if starting else compiling.remove)(words)
+        waiting = "".join(f": compiling {each}" for each in compiling[:1])
+        bar.update(task, description=title + waiting, refresh=True)
+
+    def advance(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total, count=f"{done:,}/{total:,}")
+
+    counts = ("{task.fields[count]}", progress.TimeRemainingColumn())
+    with progress.Progress(*columns, *counts, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(title, total=None, count="")
+        with watched(show):
+            yield advance
 
 
-def use_compilation_cache() -> None:
-    """Keep compiled programs between runs, unless JAX has a cache or TADA_CACHE is `off`."""
-    import jax
-    import platformdirs
-
-    folder = os.environ.get("TADA_CACHE") or platformdirs.user_cache_dir("tada-jax")
-    if folder == "off" or os.environ.get("JAX_COMPILATION_CACHE_DIR"):
-        return
-    with contextlib.suppress(OSError):
-        os.makedirs(folder, mode=0o700, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            jax.config.update("jax_compilation_cache_dir", folder)
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+@contextlib.contextmanager
+def keeping_programs() -> Iterator[None]:
+    """Keep compiled programs between runs, unless `TADA_CACHE` says otherwise."""
+    unset = not os.environ.get("TADA_CACHE")
+    if unset:
+        os.environ["TADA_CACHE"] = "on"
+    try:
+        yield
+    finally:
+        if unset:
+            del os.environ["TADA_CACHE"]

@@ -1,5 +1,6 @@
 """The `tada` command."""
 
+import atexit
 import gc
 import sys
 import warnings
@@ -46,10 +47,11 @@ def _tada(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. What the user can mend is printed without a traceback, with exit code 2."""
-    gc.set_threshold(100_000)  # Importing and tracing make many objects and little garbage.
+    gc.set_threshold(1_000_000)  # Importing and tracing make many objects and little garbage.
+    atexit.register(gc.freeze)  # The last collection would visit them all.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), console.keeping_programs():
         warnings.simplefilter("ignore", TadaWarning)  # The commands print these themselves.
         try:
             app(arguments, prog_name="tada")

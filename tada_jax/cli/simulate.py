@@ -87,7 +87,6 @@ def simulate(
 
     if study is not None and config is not None:
         raise tada.OptionError("--study and --config each name a study. Give one of them.")
-    console.use_compilation_cache()
     with _printed_warnings():
         chosen = tada.Study.from_toml(config) if config is not None else study or "main"
     try:

@@ -16,7 +16,7 @@ from tada_jax.estimators.dropouts import with_dropout_factor
 from tada_jax.estimators.outcome_model import fit_outcome_model
 from tada_jax.estimators.problem import Problem, membership
 from tada_jax.estimators.tada import fit_weights
-from tada_jax.numerics.arrays import dot, unless
+from tada_jax.numerics.arrays import dot, kept, unless
 from tada_jax.numerics.capped import CappedWeights
 from tada_jax.status import Status, first_failure, require
 from tada_jax.survival.curves import Curves
@@ -65,7 +65,7 @@ class Estimate(eqx.Module):
 
     def median(self) -> Array:
         """Median survival time, of shape `(arms,)`; infinity where it is not reached."""
-        return jnp.where(self.status == 0, self.curves.median(), jnp.nan)
+        return kept(self.status == 0, self.curves.median(), jnp.nan)
 
 
 def _valid(problem: Problem) -> Array:
@@ -89,7 +89,7 @@ def solve(
     problem: Problem, start: Coefficients | None = None, smooth: bool = False
 ) -> tuple[Estimate, FittedWeights]:
     """The estimate together with its weights, optionally from another fit's coefficients."""
-    method, timeline = problem.method, Timeline.of(problem.time)
+    method, timeline = problem.method, Timeline.of(problem.time, problem.row < 0)
     estimator = estimator_named(method.estimator)
     start = jax.tree.map(jnp.asarray, start or cold_start(problem))
     weights, model = fit_weights(problem, timeline, start, smooth), None

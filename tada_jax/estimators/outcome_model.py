@@ -1,7 +1,7 @@
 """A Cox model of the outcome on covariates.
 
-What is built on it visits every (patient, event time) pair, so takes quadratic time. A fit still
-takes linear memory.
+Its standardized curves take linear time. The augmented estimator's correction and dropout factors
+visit every (patient, event time) pair, so take quadratic time, though a fit's memory stays linear.
 """
 
 from typing import NamedTuple

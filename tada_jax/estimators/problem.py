@@ -1,7 +1,7 @@
 """Everything one fit needs, as arrays."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -111,6 +111,9 @@ PER_PATIENT = (
 )
 """The fields whose last axis runs over patients."""
 
+_PER_COLUMN: tuple[str, ...] = ("features", "statistics", "mean_of", "bounded", "on_value")
+_PER_COLUMN += ("censoring_terms", "propensity_terms", "outcome_terms")
+
 
 def padded_size(patients: int) -> int:
     """The next of eight sizes per doubling, so that trials of similar size share a program."""
@@ -118,30 +121,41 @@ def padded_size(patients: int) -> int:
     return -(-patients // step) * step
 
 
-def padded(problem: Problem, xp: Any = jnp) -> Problem:
-    """The same problem with absent patients appended up to `padded_size`, and without names."""
+def padded(problem: Problem, xp: Any = jnp, rows: int | None = None) -> Problem:
+    """The same problem without names, with absent patients up to `rows` or else `padded_size`."""
     patients = problem.time.shape[-1]
-    extra = padded_size(patients) - patients
+    extra = (rows or padded_size(patients)) - patients
     changes = {}
     for name in PER_PATIENT:
         if (values := getattr(problem, name)) is not None:
             widths = [(0, 0)] * (values.ndim - 1) + [(0, extra)]
-            mode = "constant" if name == "counts" or values.size == 0 else "edge"
-            changes[name] = jax.device_put(xp.pad(xp.asarray(values), widths, mode=mode))
+            fill = {"counts": 0, "row": -1}.get(name, None if values.size else 0)
+            how = {"mode": "edge"} if fill is None else {"constant_values": fill}
+            changes[name] = jax.device_put(xp.pad(xp.asarray(values), widths, **how))
     return dataclasses.replace(problem, names=(), **changes)
+
+
+def widened(problem: Problem, width: Callable[[int], int]) -> Problem:
+    """The same problem with `width(k)` statistics or terms where it had k. Fits ignore the rest."""
+    changes = {}
+    for name in _PER_COLUMN:
+        if (values := getattr(problem, name)) is not None:
+            spare = (0, width(len(values)) - len(values))
+            widths = [spare, spare if name == "mean_of" else (0, 0)][: values.ndim]
+            changes[name] = jax.device_put(np.pad(np.asarray(values), widths))
+    return dataclasses.replace(problem, **changes)
 
 
 def unadjusted(problem: Problem) -> Problem:
     """The same patients with no weight and no model of any kind."""
     kept = ("time", "event", "dropout", "arm", "counts", "row", "response", "exposure")
+    rows, dtype = len(problem.time), problem.time.dtype
+    arrays = {"weights": np.ones(rows), "statistics": np.zeros(0), "mean_of": np.zeros((0, 0))}
+    arrays |= dict.fromkeys(("features", "censoring_terms"), np.zeros((0, rows)))
     return Problem(
         **{name: getattr(problem, name) for name in kept},
-        weights=jnp.ones_like(problem.weights),
-        features=problem.features[:0],
-        statistics=problem.statistics[:0],
-        mean_of=problem.mean_of[:0, :0],
-        censoring_terms=problem.censoring_terms[:0],
-        caps={"final": jnp.full((), 2, problem.time.dtype)},
+        **{name: jax.device_put(values.astype(dtype)) for name, values in arrays.items()},
+        caps={"final": jax.device_put(np.asarray(2, dtype))},
         method=problem.method.unadjusted(),
     )
 

@@ -3,15 +3,20 @@
 from collections.abc import Iterator
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float
 
 from tada_jax.estimators.base import Estimator, Ingredients
 from tada_jax.estimators.method import Method
 from tada_jax.estimators.problem import membership
 from tada_jax.estimators.tada import weighted_curves
-from tada_jax.numerics.arrays import dot, take
+from tada_jax.numerics.arrays import dot, pad_last, take
+from tada_jax.numerics.decay_sums import mean_decay
 from tada_jax.survival.curves import Curves, as_survival
 from tada_jax.survival.risk_sums import RiskSums
+
+_DIRECT_ROWS = 256
+"""Up to this many patients, the series saves little or nothing over the direct sum."""
 
 
 def averaged_curves(given: Ingredients, weights: Array) -> Float[Array, "arms rows"]:
@@ -24,7 +29,12 @@ def averaged_curves(given: Ingredients, weights: Array) -> Float[Array, "arms ro
         surviving = jnp.exp(-take(model.hazard, rows)[:, None, None] * model.rates[None])
         return None, 1 - dot(surviving.reshape(-1, share.size), share).reshape(rows.size, -1)
 
-    return 1 - given.at_event_times(failed)
+    if share.size <= _DIRECT_ROWS:
+        return 1 - given.at_event_times(failed)
+    # Rounding can move the hazard between event times, so each row reads the last of those.
+    marked = given.timeline.collect(given.problem.event) > 0
+    last = lax.cummax(jnp.where(marked, jnp.arange(1, share.size + 1, dtype=jnp.int32), 0))
+    return 1 - take(pad_last(1 - mean_decay(share, model.rates, model.hazard), 1, 0), last)
 
 
 def as_uncensored_trial(given: Ingredients, values: Array) -> tuple[Curves, RiskSums]:

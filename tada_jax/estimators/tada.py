@@ -68,7 +68,7 @@ def _censoring_weights(
     model = fit_censoring(terms, dropout, counts, timeline, method.ties, start)
     if problem.hazard_factor is not None:
         model = model._replace(rate=model.rate * problem.hazard_factor)
-    weights = model.weights(problem.arm, timeline)
+    weights = model.weights(problem.arm, timeline, dropout)
     return stabilize(weights, dropout, by_arm, timeline) if method.stabilized else weights, model
 
 

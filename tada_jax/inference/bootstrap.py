@@ -8,19 +8,27 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from tada_jax.estimators.base import Coefficients, FittedWeights, cold_start
+from tada_jax.estimators.base import FittedWeights, cold_start
 from tada_jax.estimators.estimate import Estimate, solve
 from tada_jax.estimators.problem import Problem
+from tada_jax.inference.budget import Budget
 from tada_jax.inference.devices import Runtime, Size
+from tada_jax.inference.programs import program
 from tada_jax.inference.resampling import ORIGINAL, Plan, resampled
+from tada_jax.measures.base import Measure
+from tada_jax.numerics.effort import Effort
+from tada_jax.survival.curves import Curves
+from tada_jax.survival.risk_sums import RiskSums
 
 _KEPT_BYTES = {False: 256 << 20, True: 32 << 20}
 """Resampled curves, and risk sums, are kept up to these sizes and otherwise recomputed."""
+_SUMMARIES_PER_FIT = 5
+"""So many summaries' measures take as long as one fit."""
 
-Reader = Callable[[Any, Estimate], Array]
 Progress = Callable[[int], None]
 
 
@@ -46,7 +54,12 @@ class Packed:
 
 
 class Chunk(NamedTuple):
-    """A chunk of fits. `estimate` lacks its risk sums, which are kept only when needed."""
+    """A chunk of fits.
+
+    Attributes:
+        estimate: without its risk sums, which are kept only when needed, and without times.
+        weights: the first lane's.
+    """
 
     status: Array
     log_hazard_ratio: Array
@@ -56,7 +69,19 @@ class Chunk(NamedTuple):
     weights: Packed | None
 
 
-@jax.jit
+def _at_times(time: Any, parts: Any) -> Any:
+    """Curves and risk sums with other times. All lanes have the same, so chunks hold none."""
+
+    def timed(part: Any) -> bool:
+        return isinstance(part, Curves | RiskSums)
+
+    def change(part: Any) -> Any:
+        return eqx.tree_at(lambda x: x.time, part, time) if timed(part) else part
+
+    return jax.tree.map(change, parts, is_leaf=timed)
+
+
+@program("the fit")
 def refit(inputs: Packed, indices: Array) -> Chunk:
     """Fit the resamples numbered in `indices`, given a problem, a plan and starting values."""
     problem, plan, start = inputs.unpack()
@@ -64,63 +89,93 @@ def refit(inputs: Packed, indices: Array) -> Chunk:
     def one(index: Array) -> Chunk:
         fit, weights = solve(problem if plan is None else resampled(problem, plan, index), start)
         light = dataclasses.replace(fit, sums=None, observed=None)
-        parts = map(Packed.of, (light, (fit.sums, fit.observed), weights))
+        parts = map(Packed.of, (*_at_times((), (light, (fit.sums, fit.observed))), weights))
         return Chunk(fit.status, fit.log_hazard_ratio, fit.median(), *parts)
 
-    return jax.vmap(one)(indices)
+    fits = jax.vmap(one)(indices)
+    return fits._replace(weights=jax.tree.map(lambda leaf: leaf[0], fits.weights))
 
 
-def _whole(fit: Packed, sums: Packed | None) -> Estimate:
-    if sums is None:
-        return fit.unpack()
-    return eqx.tree_at(
-        lambda x: (x.sums, x.observed), fit.unpack(), sums.unpack(), is_leaf=lambda x: x is None
-    )
+@program("the fit")
+def _with_other_caps(inputs: Packed, caps: dict[str, Array]) -> list[Chunk]:
+    """A sample under its own caps and under others. XLA fits the models that they share once."""
+    problem, *rest = inputs.unpack()
+    problems = problem, dataclasses.replace(problem, caps=caps)
+    return [refit.function(Packed.of((x, *rest)), jnp.zeros(1, jnp.int32)) for x in problems]
 
 
-@functools.partial(jax.jit, static_argnames="reader")
-def _read(reader: Reader, argument: Any, fits: Packed, sums: Packed | None) -> Array:
-    def one(fit: Packed, sums: Packed | None) -> Array:
-        return reader(argument, _whole(fit, sums))
+def _whole(time: Any, fit: Packed, sums: Packed | None) -> Estimate:
+    whole = fit.unpack()
+    if sums is not None:
+        whole = eqx.tree_at(
+            lambda x: (x.sums, x.observed), whole, sums.unpack(), is_leaf=lambda x: x is None
+        )
+    return _at_times(time, whole)
 
-    return jax.vmap(one)(fits, sums)
+
+@program("a measure")
+def _measured(measure: Measure, time: Array, fits: Packed, sums: Packed | None) -> Array:
+    return jax.vmap(lambda fit, sums: measure(_whole(time, fit, sums)))(fits, sums)
 
 
 class Bootstrap:
     """The fit of a padded problem and of its resamples.
 
     The sample itself is the first lane of the first chunk, so one compiled program serves both.
+
+    Attributes:
+        variant: the fit of the sample alone under `other_caps`, if any were given.
     """
 
     def __init__(
-        self, problem: Problem, plan: Plan, resamples: int, runtime: Runtime, lanes: int | None
+        self,
+        problem: Problem,
+        plan: Plan,
+        budget: Budget,
+        runtime: Runtime,
+        lanes: int | None,
+        other_caps: dict[str, Array] | None = None,
     ) -> None:
-        self.resamples, self.runtime, self._rows = resamples, runtime, problem.time.shape[0]
-        self.lanes = lanes or (runtime.lanes(Size.of(problem), resamples + 1) if resamples else 1)
-        self._begin(problem, plan if resamples else None, cold_start(problem))
+        self.resamples, self.runtime, self._budget = budget.resamples, runtime, budget
+        self._effort, self._time = budget.effort, np.asarray(problem.time)
+        size, wide = Size.of(problem), not budget.small
+        self.lanes = (
+            (lanes or runtime.lanes(size, self.resamples + 1, wide)) if self.resamples else 1
+        )
+        if (root := plan.target_root) is not None:
+            spare = budget.columns(len(problem.statistics)) - len(problem.statistics)
+            plan = dataclasses.replace(plan, target_root=runtime.typed(np.pad(root, (0, spare))))
+        with runtime.active():
+            problem = budget.widened(problem)
+            inputs = (problem, plan if self.resamples else None, cold_start(problem))
+            self._inputs, other = jax.device_put(Packed.of(inputs)), None
+            if other_caps and not self.resamples and self._effort is Effort.FULL:
+                head, other = _with_other_caps(self._effort, self._inputs, other_caps)
+            else:
+                head = self._fit(ORIGINAL)
+            self._begin(head)
+            self.variant = self._under(other_caps, other) if other_caps else None
 
-    def _begin(self, problem: Problem, plan: Plan | None, start: Coefficients) -> None:
-        self._kept: dict[bool, list[Chunk]] = {}
-        with self.runtime.active():
-            self._inputs = jax.device_put(Packed.of((problem, plan, start)))
-            head = self._fit(ORIGINAL)
-            parts = (head.estimate, head.sums, head.weights)
-            fit, sums, weights = jax.tree.map(lambda leaf: np.asarray(leaf)[0], parts)
-            self.estimate: Estimate = _whole(fit, sums)
-            self.weights: FittedWeights = weights.unpack()
-            self._inputs = jax.device_put(Packed.of((problem, plan, self.weights.coefficients)))
+    def _begin(self, head: Chunk) -> None:
+        """Take the sample's fit from its chunk, and start later fits from it."""
+        fit, sums = jax.tree.map(lambda leaf: np.asarray(leaf)[0], (head.estimate, head.sums))
+        self.estimate: Estimate = _whole(self._time, fit, sums)
+        self.weights: FittedWeights = jax.tree.map(np.asarray, head.weights).unpack()
+        problem, plan, _ = self._inputs.unpack()
+        self._inputs = jax.device_put(Packed.of((problem, plan, self.weights.coefficients)))
         self._head = head._replace(weights=None)
+        self._kept: dict[bool, list[Chunk]] = {}
 
-    def of_variant(self, problem: Problem) -> "Bootstrap":
-        """The fit, without resamples, of a problem with other numbers. It needs no new program."""
-        other, (_, plan, start) = copy.copy(self), self._inputs.unpack()
+    def _under(self, caps: dict[str, Array], head: Chunk | None) -> "Bootstrap":
+        other, (problem, *rest) = copy.copy(self), self._inputs.unpack()
         other.resamples = 0
-        other._begin(problem, plan, start)
+        other._inputs = Packed.of((dataclasses.replace(problem, caps=caps), *rest))
+        other._begin(head or other._fit(ORIGINAL))
         return other
 
     def _fit(self, first: int) -> Chunk:
         indices = first + np.arange(self.lanes, dtype=np.int32) * bool(self.resamples)
-        fits = refit(self._inputs, indices.astype(np.int32))
+        fits = refit(self._effort, self._inputs, indices.astype(np.int32))
         fits.status.block_until_ready()
         return fits
 
@@ -130,14 +185,14 @@ class Bootstrap:
             return
         firsts = range(ORIGINAL, self.resamples, self.lanes)
         size = sum(leaf.nbytes for leaf in self._head.estimate.leaves) * len(firsts)
-        sums = sums or 3 * size <= _KEPT_BYTES[True]
-        keep, kept = (3 if sums else 1) * size <= _KEPT_BYTES[sums], []
+        sums = sums or 4 * size <= _KEPT_BYTES[True]
+        keep, kept = (4 if sums else 1) * size <= _KEPT_BYTES[sums], []
 
         def work(first: int) -> Chunk:
             fits = self._head if first == ORIGINAL else self._fit(first)
             return fits._replace(sums=fits.sums if sums else None, weights=None)
 
-        workers = min(len(firsts), self.runtime.workers(self.lanes * self._rows))
+        workers = min(len(firsts), self.runtime.workers(self.lanes * len(self._time)))
         for first, chunk in zip(firsts, self.runtime.spread(work, firsts, workers), strict=True):
             if keep:
                 kept.append(chunk)
@@ -149,7 +204,7 @@ class Bootstrap:
 
     def gather(
         self,
-        pick: Callable[[Chunk], tuple[Array, ...]],
+        pick: Callable[[Chunk], tuple[Any, ...]],
         sums: bool = False,
         progress: Progress | None = None,
     ) -> list[np.ndarray]:
@@ -157,14 +212,26 @@ class Bootstrap:
         parts = [[np.asarray(x) for x in pick(chunk)] for chunk in self._chunks(sums, progress)]
         return [np.concatenate(some)[: self.resamples + 1] for some in zip(*parts, strict=True)]
 
-    def _apply(self, reader: Reader, argument: Any, sums: bool, chunk: Chunk) -> tuple[Array]:
+    def _apply(self, measure: Measure, chunk: Chunk) -> tuple[Array]:
+        sums = chunk.sums if measure.reads_risk_sums else None
+        effort = Effort.of(len(self._time), self._budget.resamples // _SUMMARIES_PER_FIT)
         with self.runtime.active():
-            return (_read(reader, argument, chunk.estimate, chunk.sums if sums else None),)
+            return (
+                _measured(effort, self.runtime.typed(measure), self._time, chunk.estimate, sums),
+            )
 
-    def of_sample(self, reader: Reader, argument: Any, sums: bool = False) -> np.ndarray:
-        """`reader(argument, estimate)` for the sample itself."""
-        return np.asarray(self._apply(reader, argument, sums, self._head)[0], np.float64)[0]
+    def of_sample(self, measure: Measure) -> float:
+        """A measure in the sample itself."""
+        return float(np.asarray(self._apply(measure, self._head)[0])[0])
 
-    def of_resamples(self, reader: Reader, argument: Any, sums: bool = False) -> np.ndarray:
-        """`reader(argument, estimate)` for each resample, along the first axis."""
-        return self.gather(functools.partial(self._apply, reader, argument, sums), sums)[0][1:]
+    def of_resamples(self, measure: Measure) -> np.ndarray:
+        """A measure in each resample."""
+        return self.gather(functools.partial(self._apply, measure), measure.reads_risk_sums)[0][1:]
+
+    def survival(self, times: np.ndarray) -> np.ndarray:
+        """Each resample's survival, of shape `(resamples, arms, times)`."""
+
+        def read(chunk: Chunk) -> tuple[np.ndarray]:
+            return (_whole(self._time, chunk.estimate, None).curves.survival(times, np),)
+
+        return self.gather(read)[0][1:]

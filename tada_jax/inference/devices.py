@@ -9,17 +9,19 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 import jax
+import numpy as np
 
 from tada_jax.errors import OptionError
 from tada_jax.estimators.problem import Problem
 from tada_jax.inference.resampling import fixed_streams
+from tada_jax.numerics.lanes import lanes_in_cache
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _USUAL_FITS = 201
-_CPU_ROWS = 6000
-"""Patients times lanes that keep a chunk's working arrays within a core's cache."""
+_WIDE_PATIENTS = 512
+"""Beyond this, a wide chunk on a CPU gains too little to repay its compiling."""
 
 
 def cores() -> int:
@@ -56,7 +58,7 @@ class Runtime:
         except (RuntimeError, ValueError, IndexError) as error:
             raise OptionError(
                 f"There is no device '{self.device}' here. Use 'cpu', or install the cuda extra "
-                "on a machine with an NVIDIA GPU and use 'gpu' or 'gpu:0'."
+                "(cuda12 for older cards) on a machine with an NVIDIA GPU and use 'gpu' or 'gpu:0'."
             ) from error
 
     @contextlib.contextmanager
@@ -65,21 +67,32 @@ class Runtime:
         with jax.enable_x64(True), jax.default_device(device or self.devices()[0]), fixed_streams():
             yield
 
-    def capacity(self, size: Size) -> int:
-        """How many fits to vmap at once: what suits the cache, or a quarter of device memory."""
+    def typed(self, tree: Any) -> Any:
+        """A tree of numbers with its floating-point leaves in this precision."""
+
+        def cast(leaf: Any) -> np.ndarray:
+            values = np.asarray(leaf)
+            return values.astype(self.dtype) if values.dtype.kind == "f" else values
+
+        return jax.tree.map(cast, tree)
+
+    def capacity(self, size: Size, wide: bool = False) -> int:
+        """How many fits to vmap at once: what suits the cache, or a quarter of device memory.
+
+        A `wide` chunk runs quicker on a CPU, and takes longer to compile.
+        """
         device, patients = self.devices()[0], size.patients
         if device.platform == "cpu":
-            # A dozen lanes are worth leaving the cache for, since each step has a fixed cost.
-            return max(1, min(128, _CPU_ROWS // patients), min(12, 3 * _CPU_ROWS // patients))
+            return _USUAL_FITS if wide and patients <= _WIDE_PATIENTS else lanes_in_cache(patients)
         memory = (device.memory_stats() or {}).get("bytes_limit")
         return fits_in_memory(memory, patients, size.terms)
 
-    def lanes(self, size: Size, fits: int) -> int:
+    def lanes(self, size: Size, fits: int, wide: bool = False) -> int:
         """A chunk width near the capacity that wastes little of the last chunk.
 
         On a CPU it is chosen for the default bootstrap, so that other sizes reuse the program.
         """
-        most = self.capacity(size)
+        most = self.capacity(size, wide)
         total = _USUAL_FITS if most <= _USUAL_FITS else max(_USUAL_FITS, fits)
         return -(-total // max(1, round(total / most)))
 

@@ -9,10 +9,17 @@ from jaxtyping import Array
 
 from tada_jax.estimators.estimate import solve
 from tada_jax.estimators.problem import Problem
+from tada_jax.inference.programs import program
 from tada_jax.measures.base import Measure
+from tada_jax.numerics.effort import Effort
 
 
-@jax.jit
+def effort(problem: Problem) -> Effort:
+    """That of `backward`, which a summary calls for each of its measures and times."""
+    return Effort.of(len(problem.time), 50)
+
+
+@program("the influences")
 def backward(problem: Problem, measure: Measure) -> tuple[Array, Array, Array]:
     """A measure, each patient's influence on it, and its gradient in the target's statistics.
 

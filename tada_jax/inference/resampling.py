@@ -8,6 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import ndtri
 from jaxtyping import Array, ArrayLike
 
 from tada_jax.estimators.problem import Problem
@@ -56,6 +57,16 @@ def derive(words: ArrayLike, *path: ArrayLike) -> Array:
     return key
 
 
+def _normal(key: Array, like: Array) -> Array:
+    """JAX's float64 normal draws, to the precision of `like`. Its float32 draws are unrelated."""
+    if like.dtype == jnp.float64:
+        return jax.random.normal(key, like.shape, like.dtype)
+    bits = jax.random.bits(key, like.shape, jnp.uint64)
+    upper = bits > ~bits
+    tail = jnp.minimum(bits, ~bits).astype(like.dtype) * np.float32(2.0**-64)
+    return ndtri(tail) * (1 - 2 * upper.astype(like.dtype))
+
+
 @fixed_streams()
 def resampled(problem: Problem, plan: Plan, index: Array) -> Problem:
     """The problem with the counts of resample `index`. Absent rows must come last."""
@@ -68,13 +79,12 @@ def resampled(problem: Problem, plan: Plan, index: Array) -> Problem:
         sizes = jnp.bincount(stratum, length=3).astype(jnp.int32)
         within = (bits % take(sizes, stratum).astype(jnp.uint32)).astype(jnp.int32)
         drawn = take(jnp.argsort(stratum), take(jnp.cumsum(sizes) - sizes, stratum) + within)
+    drawn = jnp.where(index == ORIGINAL, jnp.arange(len(counts), dtype=jnp.int32), drawn)
     slots = jnp.zeros_like(counts).at[drawn]
     tally = slots.add(counts, mode="promise_in_bounds", wrap_negative_indices=False)
     statistics = problem.statistics
     if plan.target_root is not None:
-        # A key gives unrelated numbers in each precision, so draw in float64 and round.
-        noise = jax.random.normal(derive(plan.key, index, 1), statistics.shape, jnp.float64)
-        shift = dot(jnp.asarray(plan.target_root, statistics.dtype), noise.astype(statistics.dtype))
+        noise = _normal(derive(plan.key, index, 1), statistics)
+        shift = dot(jnp.asarray(plan.target_root, statistics.dtype), noise)
         statistics = statistics + jnp.where(index == ORIGINAL, 0, shift)
-    tally = jnp.where(index == ORIGINAL, counts, tally)
     return dataclasses.replace(problem, counts=tally, statistics=statistics)

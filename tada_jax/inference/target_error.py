@@ -7,7 +7,6 @@ trial, and `jax.numpy` inside a simulation.
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -15,9 +14,10 @@ from jaxtyping import Array
 from tada_jax.estimators.base import cold_start
 from tada_jax.estimators.problem import Problem
 from tada_jax.estimators.tada import participation_weights
+from tada_jax.inference.programs import program
 
 
-@jax.jit
+@program("the tilting")
 def tilting_alone(problem: Problem) -> Array:
     """The participation weights, for what must be known before the resamples are drawn."""
     tilting = participation_weights(problem, jnp.asarray(cold_start(problem).tilting))

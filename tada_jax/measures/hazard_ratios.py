@@ -11,7 +11,14 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from tada_jax.estimators.estimate import Estimate
-from tada_jax.measures.base import Form, ModelMeasure, Request, Spelling, unweighted_risk_sets
+from tada_jax.measures.base import (
+    Form,
+    Measure,
+    ModelMeasure,
+    Request,
+    Spelling,
+    unweighted_risk_sets,
+)
 from tada_jax.measures.curves import Contrast
 from tada_jax.numerics.arrays import unless
 from tada_jax.survival.marginal_cox import log_hazard_ratio
@@ -28,6 +35,14 @@ HAZARD_RATIO = Request(
     null=1,
     headline=True,
 )
+
+
+class Overall(Measure):
+    """The same as `HAZARD_RATIO.measure`, for programs that read nothing else."""
+
+    def value(self, fit: Estimate) -> Float[Array, ""]:
+        """The arithmetic."""
+        return fit.log_hazard_ratio
 
 
 class Window(ModelMeasure):

@@ -47,7 +47,7 @@ def minimise_below_zero(
         free = free | (leaves & (index == pull.argmax()))
 
         # Where columns are collinear, the ridge gives a long step that ends at the next bound.
-        hessian = local.hessian + jnp.diag(eps**0.5 * bounded * local.magnitude)
+        hessian = local.hessian + jnp.diag(bounded * local.magnitude * eps**0.5)
         gradient = free * local.gradient
         step = -solve_linear(hessian * jnp.outer(free, free), gradient, local.magnitude)
         room = jnp.where(bounded & (trial < 0) & (step > 0), -trial / step, 1).min()

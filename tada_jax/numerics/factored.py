@@ -2,7 +2,7 @@
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from tada_jax.numerics.arrays import take
 
@@ -18,6 +18,7 @@ class FactoredWeights(eqx.Module):
             constant in time.
         baseline: with it, weights may fall with time.
         log_limit: a ceiling on the part that varies with time.
+        steps: the only rows at which `hazard` can differ from the row before, in any resample.
     """
 
     log_base: Float[Array, " patients"]
@@ -26,6 +27,7 @@ class FactoredWeights(eqx.Module):
     hazard: Float[Array, "tables patients"] | None = None
     baseline: Float[Array, "arms patients"] | None = None
     log_limit: Float[Array, ""] | None = None
+    steps: Bool[Array, " patients"] | None = None
 
     @classmethod
     def constant(cls, log_weights: Array, arm: Array) -> "FactoredWeights":

@@ -13,29 +13,30 @@ from tada_jax.numerics.arrays import (
     LOG_ZERO,
     diagonal,
     dot,
+    kept,
     rough_log,
     row_sum,
     take,
-    weighted_sums,
 )
+from tada_jax.numerics.columns import Columns
 from tada_jax.numerics.newton import Local
 from tada_jax.numerics.running_sums import prefix_sum, suffix_sum
 from tada_jax.numerics.runs import Runs
 
 
-def shifted_terms(coefficients: Array, columns: Array, mass: Array) -> tuple[Array, Array, Array]:
-    """Scores, their maximum, and `mass * exp(score)` relative to that maximum."""
-    score = jnp.where(mass > 0, dot(coefficients, columns), LOG_ZERO)
+def shifted_terms(score: Array, mass: Array) -> tuple[Array, Array, Array]:
+    """The scores that have mass, their maximum, and `mass * exp(score)` relative to it."""
+    score = kept(mass > 0, score, LOG_ZERO)
     top = lax.stop_gradient(score.max())
     return score, top, mass * jnp.exp(score - top)
 
 
-def log_sum(coefficients: Array, data: tuple[Array, Array]) -> Local:
+def log_sum(coefficients: Array, data: tuple[Columns, Array]) -> Local:
     """`rows * log(sum(mass * exp(coefficients @ columns)))`, for data `(columns, mass)`."""
     columns, mass = data
-    _, top, raw = shifted_terms(coefficients, columns, mass)
-    size, total = columns.shape[1], row_sum(raw)
-    mean, second = (sums / total for sums in weighted_sums(columns, raw))
+    _, top, raw = shifted_terms(columns.scores(coefficients), mass)
+    total, first, second = columns.moments(raw)
+    size, mean, second = len(mass), first / total, second / total
     return Local(
         size * (top + jnp.log(total)),
         size * mean,
@@ -50,67 +51,53 @@ class Nested(NamedTuple):
     """The data of `nested_log_sums`.
 
     Attributes:
-        events: the coefficient of each row's own score.
-        mass: the coefficient of each row's log sum.
-        departed: the share of its run's terms with events that each row's sum leaves out. With
-            `None`, nothing is left out, and `mass` must lie on each run's first row.
+        observed: the sum of the rows' vectors, each times the coefficient of its own score.
+        mass: the coefficient of each row's log sum. Its total is that of those coefficients.
+        tied: with `None`, `mass` must lie on each run's first row. Otherwise, which rows have an
+            event, the share of their run's terms that each row's sum leaves out, and the runs.
     """
 
-    columns: Array
+    columns: Columns
     counts: Array
-    events: Array
+    observed: Array
     mass: Array
-    departed: Array | None
-    runs: Runs
-
-
-def relative_rates(coefficients: Array, columns: Array, counts: Array) -> tuple[Array, Array]:
-    """Scores less the largest that is counted, and their exponentials."""
-    score = jnp.where(counts > 0, dot(coefficients, columns), LOG_ZERO)
-    score = score - lax.stop_gradient(score.max())
-    return score, jnp.exp(score)
+    tied: tuple[Array, Array, Runs] | None
 
 
 def nested_log_sums(coefficients: Array, data: Nested) -> Local:
-    """`sum(mass * log(tail) - events * score)`, where `score = coefficients @ columns`.
+    """`sum(mass * log(tail)) - coefficients @ observed`.
 
     A row's tail is the sum of `counts * exp(score)` from the start of its run to the last row.
     """
-    score, rate = relative_rates(coefficients, data.columns, data.counts)
-    risk = data.counts * rate
-
-    def tails(values: Array) -> Array:
-        sums = suffix_sum(values)
-        if data.departed is None:
-            return sums
-        shape = (1,) * (values.ndim - 1) + (-1,)
-        tied = data.runs.total(jnp.where((data.events > 0).reshape(shape), values, 0))
-        return take(sums, data.runs.first) - data.departed.reshape(shape) * tied
-
-    total = jnp.where(data.mass > 0, tails(risk), 1)
-    inverse = 1 / total
-    jump = data.mass * inverse
-    exposure = prefix_sum(jump)
-    if data.departed is not None:
-        spared = jnp.where(data.events > 0, data.runs.total(jump * data.departed), 0)
-        exposure = take(exposure, data.runs.end - 1) - spared
-    expected = risk * exposure
-    sums = tails(data.columns * risk[None])
-    first, second = weighted_sums(data.columns, expected)
-    if data.departed is None:
+    columns, mass = data.columns, data.mass
+    _, top, risk = shifted_terms(columns.scores(coefficients), data.counts)
+    terms = columns.extended * risk[None]
+    tails = suffix_sum(terms)
+    if data.tied is not None:
+        happened, departed, runs = data.tied
+        tails = runs.at_first(tails) - departed[None] * runs.total(
+            jnp.where(happened[None], terms, 0)
+        )
+    inverse, sums = 1 / jnp.where(mass > 0, tails[0], 1), tails[1:]
+    jump = mass * inverse
+    if data.tied is not None:
+        spared = jnp.where(happened, runs.total(jump * departed), 0)
+        exposure = take(prefix_sum(jump), runs.end - 1) - spared
+        between = dot(sums * (jump * inverse)[None], sums.T)
+    else:
         # Summing by parts turns the outer products of the tails' means into a product with
         # the columns themselves, which every resample of a chunk shares.
-        reach = risk * prefix_sum(jump * inverse)
-        half = dot(reach[None] * (sums - 0.5 * data.columns * risk[None]), data.columns.T)
+        exposure, reach = prefix_sum(jump), risk * prefix_sum(jump * inverse)
+        half = columns.sums(reach[None] * (sums - 0.5 * columns.values * risk[None]))
         between = half + half.T
-    else:
-        between = dot(sums * (jump * inverse)[None], sums.T)
+    events, first, second = columns.moments(risk * exposure)
+    linear = jnp.sum(coefficients * data.observed) - top * events
     return Local(
-        -row_sum(data.mass * rough_log(inverse) + data.events * score),
-        first - dot(data.events, data.columns.T),
+        -row_sum(mass * rough_log(inverse)) - linear,
+        first - data.observed,
         second - between,
         diagonal(second),
-        noise=1e-6 * row_sum(data.mass),
+        noise=1e-6 * events,
     )
 
 

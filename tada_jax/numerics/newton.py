@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from tada_jax.numerics.arrays import epsilon
+from tada_jax.numerics.lanes import until_done
 from tada_jax.numerics.optimiser import jaxopt
 
 _MAX_EVALUATIONS = 150
@@ -42,19 +43,18 @@ def solve_linear(
     through, and on small batched systems it is much quicker than LAPACK.
     """
     size = vector.shape[0]
-    index = jnp.arange(size)
+    index = jnp.arange(size, dtype=jnp.int32)
     threshold = lax.stop_gradient(magnitude) * epsilon(vector) ** 0.75
 
-    def eliminate(state: tuple[Array, Array], j: Array) -> tuple[tuple[Array, Array], None]:
-        left, right = state
-        pivot = left[j, j]
-        usable = pivot > threshold[j]
-        inverse = jnp.where(usable, 1 / jnp.where(usable, pivot, 1), 0)
-        row, value, column = left[j] * inverse, right[j] * inverse, left[:, j]
-        left = jnp.where((index == j)[:, None], row[None], left - column[:, None] * row[None])
-        return (left, jnp.where(index == j, value, right - column * value)), None
+    def eliminate(system: Array, j: Array) -> tuple[Array, None]:
+        row, column = system[j], system[:, j]
+        usable = row[j] > threshold[j]
+        row = row * jnp.where(usable, 1 / jnp.where(usable, row[j], 1), 0)
+        return jnp.where(
+            (index == j)[:, None], row[None], system - column[:, None] * row[None]
+        ), None
 
-    return lax.scan(eliminate, (matrix, vector), index)[0][1]
+    return lax.scan(eliminate, jnp.concatenate([matrix, vector[:, None]], axis=1), index)[0][:, -1]
 
 
 class _Search(NamedTuple):
@@ -64,46 +64,42 @@ class _Search(NamedTuple):
     decrement: Array
     length: Array
     evaluations: Array
-    hopeless: Array
     converged: Array
 
 
+def _advance(model: Loss, state: _Search, data: Any) -> tuple[_Search, Array]:
+    eps, tolerance = epsilon(state.point), 1e-10 if state.point.dtype == jnp.float64 else 1e-5
+    trial = state.point + state.length * state.step
+    local = model(trial, data)
+    step = -solve_linear(local.hessian, local.gradient, local.magnitude)
+    decrement = -jnp.sum(step * local.gradient)
+    noise = local.noise + 64 * eps * (jnp.abs(local.loss) + local.magnitude.sum())
+    enough = (
+        local.loss <= state.loss - 0.25 * jnp.minimum(state.length, 1) * state.decrement + noise
+    )
+    accept = enough & jnp.isfinite(local.loss + decrement)
+    count, hopeful = state.evaluations + 1, ~jnp.asarray(local.hopeless)
+    # The last step is still taken; once convergence is quadratic, it squares the error.
+    quadratic = (decrement < 1e-3 * state.decrement) & (state.evaluations > 0)
+    done = (decrement <= tolerance) | (quadratic & (decrement <= 100 * tolerance))
+    # A coefficient on its way to infinity cuts the decrement by e at each step: stride on.
+    drifting = (jnp.abs(decrement / state.decrement - 0.37) < 0.03) & (decrement < 0.1)
+    length = jnp.where(drifting, 6, jnp.ones_like(state.length))
+    done = hopeful & done
+    moved = _Search(
+        trial + jnp.where(done, step, 0), local.loss, step, decrement, length, count, done
+    )
+    shorter = state._replace(length=state.length / 3, evaluations=count)
+    state = jax.tree.map(functools.partial(jnp.where, accept), moved, shorter)
+    return state, hopeful & ~state.converged & (count < _MAX_EVALUATIONS) & (state.length > 1e-12)
+
+
 def _newton(model: Loss, start: Array, data: Any) -> tuple[Array, Array]:
-    eps = epsilon(start)
-    tolerance = 1e-10 if start.dtype == jnp.float64 else 1e-5
-
-    def unfinished(state: _Search) -> Array:
-        alive = (state.evaluations < _MAX_EVALUATIONS) & (state.length > 1e-12) & ~state.hopeless
-        return alive & ~state.converged
-
-    def advance(state: _Search) -> _Search:
-        trial = state.point + state.length * state.step
-        local = model(trial, data)
-        step = -solve_linear(local.hessian, local.gradient, local.magnitude)
-        decrement = -jnp.sum(step * local.gradient)
-        noise = local.noise + 64 * eps * (jnp.abs(local.loss) + local.magnitude.sum())
-        enough = (
-            local.loss <= state.loss - 0.25 * jnp.minimum(state.length, 1) * state.decrement + noise
-        )
-        accept = enough & jnp.isfinite(local.loss + decrement)
-        count, hopeless = state.evaluations + 1, jnp.asarray(local.hopeless)
-        # The last step is still taken; once convergence is quadratic, it squares the error.
-        quadratic = (decrement < 1e-3 * state.decrement) & (state.evaluations > 0)
-        done = decrement <= jnp.where(quadratic, 100 * tolerance, tolerance)
-        # A coefficient on its way to infinity cuts the decrement by e at each step: stride on.
-        drifting = (jnp.abs(decrement / state.decrement - 0.37) < 0.03) & (decrement < 0.1)
-        length = jnp.where(drifting, 6, one)
-        moved = _Search(trial, local.loss, step, decrement, length, count, hopeless, done)
-        shorter = state._replace(length=state.length / 3, evaluations=count, hopeless=hopeless)
-        return jax.tree.map(functools.partial(jnp.where, accept), moved, shorter)
-
     # The start is the first step from 0, so a start that overflows is shortened like any other.
-    one = jnp.ones((), start.dtype)
-    no = jnp.asarray(False)
-    begin = _Search(jnp.zeros_like(start), one * jnp.inf, start, one, one, jnp.int32(0), no, no)
-    end = lax.while_loop(unfinished, advance, begin)
-    converged = end.converged & ~end.hopeless
-    return end.point + jnp.where(converged, end.step, 0), converged
+    one, no = jnp.ones((), start.dtype), jnp.asarray(False)
+    begin = _Search(jnp.zeros_like(start), one * jnp.inf, start, one, one, jnp.int32(0), no)
+    end = until_done(functools.partial(_advance, model), begin, data)
+    return end.point, end.converged
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -1,4 +1,4 @@
-"""The one import of jaxopt, made only when a derivative or a worst case is asked for."""
+"""The one import of jaxopt, made only when a derivative is asked for."""
 
 import functools
 import warnings

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from tada_jax.numerics.arrays import divide, epsilon, row_sum, safe_log, take
+from tada_jax.numerics.arrays import divide, epsilon, kept, row_sum, safe_log, take
+from tada_jax.numerics.lanes import until_done
 from tada_jax.numerics.pools import Pool
 
 _INTERPOLATED_PROBES = 16
@@ -49,12 +50,13 @@ def _order_statistic(pool: Pool, rank: Array) -> tuple[Array, Array]:
     run = 0.55 * jnp.sqrt(jnp.maximum(divide(second, weight) - centre**2, 0)) + 1e-3
 
     def rounding(state: _Bracket) -> Array:
-        return 32 * epsilon(top) * (1 + jnp.abs(state.high))
+        return 32 * epsilon(state.high) * (1 + jnp.abs(state.high))
 
     def unfinished(state: _Bracket) -> Array:
         return (state.high - state.low > 2 * rounding(state)) & (state.probes < _MAX_PROBES)
 
-    def probe(state: _Bracket) -> _Bracket:
+    def probe(state: _Bracket, data: tuple[Pool, Array, Array, Array]) -> tuple[_Bracket, Array]:
+        pool, rank, size, wanted = data
         bisect = (state.probes >= _INTERPOLATED_PROBES) & (state.probes % 2 == 0)
         middle = 0.5 * (jnp.maximum(state.low, state.high - 2.0**10) + state.high)
         pivot = jnp.where(bisect | jnp.isnan(state.pivot), middle, state.pivot)
@@ -73,19 +75,21 @@ def _order_statistic(pool: Pool, rank: Array) -> tuple[Array, Array]:
         moved = state.probes > 0
         # Counts are smooth while many pairs away, and lumpy near, where the slope is averaged.
         far = jnp.abs(count - rank) > _LUMPY_PAIRS
-        memory = jnp.where(moved & far, 1e-9, 0.1)
+        memory = kept(moved & far, jnp.full_like(gap, 1e-9), 0.5)
         rise = memory * state.rise + jnp.where(moved, jnp.abs(gap - state.last_gap), 0)
         run = memory * state.run + jnp.where(moved, jnp.abs(pivot - state.last_pivot), 0)
         secant = jnp.where(enough, high, low) - gap * run / rise
-        between = low + (high - low) * jnp.clip(low_gap / (low_gap - high_gap), 0.02, 0.98)
+        share = jnp.minimum(jnp.maximum(low_gap / (low_gap - high_gap), 0.02), 0.98)
+        between = low + (high - low) * share
         promising = far & (low < secant) & (secant < high)
         following = jnp.where(promising | jnp.isnan(between), secant, between)
-        kept = jnp.where(enough, cut, state.cut)
-        return _Bracket(
-            low, high, kept, following, pivot, gap, rise, run, low_gap, high_gap, state.probes + 1
+        cut = jnp.where(enough, cut, state.cut)
+        state = _Bracket(
+            low, high, cut, following, pivot, gap, rise, run, low_gap, high_gap, state.probes + 1
         )
+        return state, unfinished(state)
 
-    low = jnp.where(rank >= size - 1, top, -jnp.inf)
+    low = kept(rank >= size - 1, top, -jnp.inf)
     guess, one = centre + run * wanted, jnp.ones_like(top)
     begin = _Bracket(
         low,
@@ -100,7 +104,7 @@ def _order_statistic(pool: Pool, rank: Array) -> tuple[Array, Array]:
         one * jnp.nan,
         jnp.int32(0),
     )
-    end = lax.while_loop(unfinished, probe, begin)
+    end = until_done(probe, begin, (pool, rank, size, wanted), unfinished(begin))
     return end.high, end.cut
 
 

@@ -45,7 +45,15 @@ def suffix_sum(values: Float[Array, "*batch rows"]) -> Float[Array, "*batch rows
 @jax.custom_jvp
 def running_product(factors: Array) -> Array:
     """The product of each factor and all before it. A factor of 0 must not move."""
-    return lax.cumprod(factors, axis=factors.ndim - 1)
+    # Within tiles, masked products vectorise, and `cumprod` does not.
+    size = factors.shape[-1]
+    padded = pad_last(factors, 0, -size % _TILE, 1)
+    tiles = padded.reshape(*factors.shape[:-1], -1, _TILE)
+    place = lax.broadcasted_iota(jnp.int32, tiles.shape, tiles.ndim - 1)
+    masked = (jnp.where(place >= j, tiles[..., j : j + 1], 1) for j in range(_TILE))
+    inner = functools.reduce(jnp.multiply, masked)
+    carried = lax.cumprod(pad_last(inner[..., :-1, -1], 1, 0, 1), axis=tiles.ndim - 2)
+    return (inner * carried[..., None]).reshape(padded.shape)[..., :size]
 
 
 @running_product.defjvp

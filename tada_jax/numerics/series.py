@@ -5,6 +5,7 @@ of terms is chosen at run time from the remainder, so the relative error is boun
 data. Arrays here have one leading batch axis.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from tada_jax.numerics.arrays import divide, row_max, row_sum, take
+from tada_jax.numerics.arrays import divide, kept, row_max, row_sum, take
 from tada_jax.numerics.running_sums import prefix_sum, suffix_sum
 
 _CENTRED_LIMIT = 2.5
@@ -32,21 +33,27 @@ class _Pass(NamedTuple):
     terms: Array
 
 
-def _terms_needed(bounds: Array) -> Array:
-    """The fewest terms that bring both remainders, relative to their sums, under the tolerance.
+@functools.cache
+def _reaches(log_tolerance: float) -> np.ndarray:
+    """For 1, 2, ... terms, the largest exponent of an alternating series and of a positive one.
 
-    `bounds` holds the largest exponent of the alternating series and of the positive one.
+    Up to it, the remainder is within the tolerance, relative to the sum.
     """
-    log_tolerance = -28.0 if bounds.dtype == jnp.float64 else -16.0
-    terms = np.arange(1, _MAX_TERMS + 1)
-    log_factorials = np.cumsum(np.log(terms)).astype(bounds.dtype)
-    log_next = terms.astype(bounds.dtype)[None] * jnp.log(bounds)[:, None] - log_factorials[None]
-    relative = log_next + (bounds * np.array([1, -1], bounds.dtype))[:, None]
-    # The later terms fall at least geometrically, which bounds their sum.
-    ratio = bounds[:, None] / (terms[None] + 1).astype(bounds.dtype)
-    relative = relative - jnp.log1p(-jnp.minimum(ratio, 0.99))
-    too_few = (relative > log_tolerance) | (terms[None] <= bounds[:, None])
-    return 1 + too_few.any(axis=0).sum(dtype=bounds.dtype)
+    terms, sign = np.arange(1.0, _MAX_TERMS + 1), np.array([[1], [-1]])
+    log_factorials = np.cumsum(np.log(terms))
+    low, high = np.zeros((2, _MAX_TERMS)), np.tile(terms, (2, 1))
+    for _ in range(60):
+        x = (low + high) / 2
+        # The later terms fall at least geometrically, which bounds their sum.
+        remainder = terms * np.log(x) - log_factorials + sign * x - np.log1p(-x / (terms + 1))
+        low, high = np.where(remainder <= log_tolerance, (x, high), (low, x))
+    return low
+
+
+def _terms_needed(bounds: Array) -> Array:
+    """The fewest terms for the largest exponent of the alternating series and the positive one."""
+    reaches = _reaches(-28.0 if bounds.dtype == jnp.float64 else -16.0).astype(bounds.dtype)
+    return 1 + (reaches < bounds[:, None]).any(axis=0).sum(dtype=bounds.dtype)
 
 
 def _expansion(hazard: Array, exponent: Array) -> tuple[Array, Array]:
@@ -64,24 +71,32 @@ def _expansion(hazard: Array, exponent: Array) -> tuple[Array, Array]:
     return jnp.where(helps[:, None], centre, 0), _terms_needed(bounds)
 
 
-def _cells(hazard: Array, arm: Array, stop: Array) -> Array:
-    """Where each patient's last row lies in the flattened batch of hazard tables."""
-    batch, arms, rows = hazard.shape
-    origin = jnp.arange(batch, dtype=jnp.int32)[:, None] * (arms * rows)
-    return origin + arm * rows + jnp.maximum(stop - 1, 0)
+class Summands(NamedTuple):
+    """Patient i has a term on each row before `stop[i]`, the last at a hazard of `last[i]`."""
+
+    rate: Float[Array, "batch patients"]
+    hazard: Float[Array, "batch tables rows"]
+    arm: Int[Array, "batch patients"]
+    stop: Int[Array, "batch patients"]
+    last: Float[Array, "batch patients"]
 
 
-def _in_passes(
-    rate: Array,
-    hazard: Array,
-    cells: Array,
-    stop: Array,
-    total: Array,
-    add: Callable[[Array, _Pass], Array],
-) -> Array:
+def _cells(like: Array, arm: Array, stop: Array) -> Array:
+    """Where each patient's last row lies in a flattened batch of tables."""
+    _, tables, rows = like.shape
+    origin = jnp.arange(len(stop), dtype=jnp.int32)[:, None] * (tables * rows)
+    return origin + arm * (rows * (tables - 1)) + jnp.maximum(stop - 1, 0)
+
+
+def last_hazards(hazard: Array, arm: Array, stop: Array) -> Array:
+    """`Summands.last`, which is 0 for a patient without a term."""
+    return jnp.where(stop > 0, take(hazard.ravel(), _cells(hazard, arm, stop)), 0)
+
+
+def _in_passes(given: Summands, total: Array, add: Callable[[Array, _Pass], Array]) -> Array:
     # One pass serves unless the rates span hundreds of orders of magnitude.
+    rate, hazard, _, stop, last = given
     limit = 600.0 if rate.dtype == jnp.float64 else 60.0
-    last = take(hazard.ravel(), cells)
     exponent = jnp.where(stop > 0, last * rate, 0)
     usable = jnp.all(exponent <= limit, axis=1, keepdims=True)
 
@@ -97,7 +112,7 @@ def _in_passes(
 
     pending = (stop > 0) & usable & (last >= 0)
     total = lax.while_loop(lambda state: state[0].any(), next_pass, (pending, total))[1]
-    return jnp.where(usable.reshape((-1,) + (1,) * (total.ndim - 1)), total, jnp.nan)
+    return kept(usable.reshape((-1,) + (1,) * (total.ndim - 1)), total, jnp.nan)
 
 
 def _expand(work: _Pass, term: Array, power: Array, total: Array, product: Callable) -> Array:
@@ -113,41 +128,33 @@ def _expand(work: _Pass, term: Array, power: Array, total: Array, product: Calla
 
 
 def over_patients(
-    values: Float[Array, "batch patients"],
-    rate: Float[Array, "batch patients"],
-    hazard: Float[Array, "batch arms rows"],
-    arm: Int[Array, "batch patients"],
-    stop: Int[Array, "batch patients"],
+    values: Float[Array, "batch patients"], given: Summands, arms: int
 ) -> Float[Array, "batch arms rows"]:
     """At row k of each arm, the sum of `values * exp(hazard[k] * rate)` where `k < stop`."""
-    cells = _cells(hazard, arm, stop)
+    nothing = jnp.zeros((len(values), arms, given.hazard.shape[2]), values.dtype)
+    cells = _cells(nothing, given.arm, given.stop)
 
     def product(term: Array, power: Array) -> Array:
-        slots = jnp.zeros(hazard.size, hazard.dtype).at[cells.ravel()]
+        slots = nothing.ravel().at[cells.ravel()]
         placed = slots.add(term.ravel(), mode="promise_in_bounds", wrap_negative_indices=False)
-        return power * suffix_sum(placed.reshape(hazard.shape))
+        return power * suffix_sum(placed.reshape(nothing.shape))
 
     def add(total: Array, work: _Pass) -> Array:
-        term = jnp.where(work.member, values, 0)
-        return _expand(work, term, work.factor, total, product)
+        return _expand(work, jnp.where(work.member, values, 0), work.factor, total, product)
 
-    return _in_passes(rate, hazard, cells, stop, jnp.zeros_like(hazard), add)
+    return _in_passes(given, nothing, add)
 
 
 def over_times(
-    values: Float[Array, "batch arms rows"],
-    rate: Float[Array, "batch patients"],
-    hazard: Float[Array, "batch arms rows"],
-    arm: Int[Array, "batch patients"],
-    stop: Int[Array, "batch patients"],
+    values: Float[Array, "batch arms rows"], given: Summands, arms: int
 ) -> Float[Array, "batch patients"]:
     """For each patient, the sum of `values * exp(hazard * rate)` over rows before `stop`."""
-    cells = _cells(hazard, arm, stop)
+    cells = _cells(values, given.arm, given.stop)
 
     def product(term: Array, power: Array) -> Array:
         return term * take(prefix_sum(power).ravel(), cells)
 
     def add(total: Array, work: _Pass) -> Array:
-        return _expand(work, work.member.astype(rate.dtype), values * work.factor, total, product)
+        return _expand(work, work.member.astype(values.dtype), values * work.factor, total, product)
 
-    return _in_passes(rate, hazard, cells, stop, jnp.zeros_like(rate), add)
+    return _in_passes(given, jnp.zeros_like(given.rate), add)

@@ -127,25 +127,28 @@ def write_report(
 ) -> None:
     """Write the page. Without `answers`, the overview of the main measure is run."""
     check_report(path)
+    probe = Probe(result, None) if answers is None else None
+    if probe is not None:
+        probe.compile_ahead()
     headline, *rest = sections(result, times, warnings=False)
     results = [_block(section) for section in rest]
     if result.outcome is None:
         curves = functools.partial(curve_plots.curves, result)
         results.insert(0, _block(Section("Survival curves"), curves, width=7.6, height=4.8))
-    answers = overview(Probe(result, None)) if answers is None else answers
+    checks = _diagnostics(result)
     sensitivity = [
         _block(
             answer_section(x),
             None if x.name in _UNPLOTTED else functools.partial(sensitivity_plots.draw, x),
         )
-        for x in answers
+        for x in (answers or () if probe is None else overview(probe))
     ]
     template = importlib.resources.files("tada_jax.report").joinpath("page.html").read_text("utf-8")
     environment = optional("jinja2", "report", "The report").Environment(autoescape=True)
     page = environment.from_string(template).render(
         headline=headline,
         warnings=result.warnings,
-        parts={"Results": results, "Diagnostics": _diagnostics(result), "Sensitivity": sensitivity},
+        parts={"Results": results, "Diagnostics": checks, "Sensitivity": sensitivity},
         methods=methods_paragraph(result),
         provenance=as_html([_provenance(result)]),
     )

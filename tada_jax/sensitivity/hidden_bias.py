@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tada_jax.checks import choice_problems
 from tada_jax.errors import OptionError, raise_all
-from tada_jax.numerics.optimiser import jaxopt
 from tada_jax.sensitivity.answer import Answer
 from tada_jax.sensitivity.probe import Probe
 from tada_jax.sensitivity.sweeps import checked_values
@@ -32,30 +30,20 @@ class _Extreme:
     def _descend(
         self, gamma: float, start: np.ndarray, seen: list[tuple[float, np.ndarray]]
     ) -> None:
-        def loss(point: Any) -> tuple[float, np.ndarray]:
-            point = np.asarray(point)
+        """Projected gradient steps of falling length."""
+
+        def uphill(point: np.ndarray) -> np.ndarray:
             value, slopes = self.probe.slopes(**{self.source: math.log(gamma) * point})
             if math.isfinite(value):
                 seen.append((value, point))
-            downhill = np.nan_to_num(getattr(slopes, self.source))
-            return -self.side * value, -self.side * downhill / self.typical
+            return self.side * np.nan_to_num(getattr(slopes, self.source)) / self.typical
 
-        solver = jaxopt().ProjectedGradient(
-            fun=loss,
-            value_and_grad=True,
-            projection=jaxopt().projection.projection_box,
-            stepsize=lambda iteration: 8 * 0.85**iteration,
-            acceleration=False,
-            implicit_diff=False,
-            jit=False,
-        )
-        with self.probe.result.runtime.active():
-            point, state = start, solver.init_state(start, (-1.0, 1.0))
-            for _ in range(20):
-                previous, (point, state) = point, solver.update(point, state, (-1.0, 1.0))
-                if np.max(np.abs(np.asarray(point) - np.asarray(previous))) < 1e-3:
-                    break
-            loss(point)
+        point = start
+        for turn in range(20):
+            previous, point = point, np.clip(point + 8 * 0.85**turn * uphill(point), -1, 1)
+            if np.max(np.abs(point - previous)) < 1e-3:
+                break
+        uphill(point)
 
     def at(self, gamma: float) -> float:
         """The most extreme value attained with factors from `1 / gamma` to `gamma`."""
@@ -102,7 +90,9 @@ def hidden_bias(
     if chosen[0] < 1:
         raise OptionError("Gamma is the largest factor by which a weight is off. Give 1 or more.")
     lowest, highest = _Extreme(probe, source, -1), _Extreme(probe, source, 1)
-    limits = np.array([[lowest.at(gamma), highest.at(gamma)] for gamma in chosen.tolist()])
+    limits = np.transpose(
+        probe.side_by_side(lambda x: [x.at(gamma) for gamma in chosen.tolist()], (lowest, highest))
+    )
     table = pd.DataFrame(probe.request.reported(limits), columns=["lowest", "highest"])
     table.insert(0, "gamma", chosen)
     sentence = (

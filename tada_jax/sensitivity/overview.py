@@ -14,6 +14,7 @@ def overview(
     probe: Probe, threshold: float | None = None, gammas: Sequence[float] | None = None
 ) -> list[Answer]:
     """All but `dropout`, whose time is quadratic."""
+    probe.compile_ahead()
     target, found = probe.result.inputs.target, []
     if target is not None:
         slopes = gradients.slopes_by_statistic(probe)

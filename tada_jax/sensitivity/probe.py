@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -18,11 +18,18 @@ from tada_jax.analysis.result import Result
 from tada_jax.checks import is_number
 from tada_jax.errors import FitError, OptionError, listed
 from tada_jax.estimators.estimate import solve
-from tada_jax.estimators.problem import Problem
-from tada_jax.inference.devices import Size
+from tada_jax.estimators.problem import Problem, padded
+from tada_jax.inference import influence
+from tada_jax.inference.bootstrap import Packed
+from tada_jax.inference.devices import Size, cores
+from tada_jax.inference.programs import in_background, program
 from tada_jax.measures.base import Measure
 from tada_jax.measures.catalogue import parse_one, usual_measures
+from tada_jax.numerics.effort import Effort
 from tada_jax.sensitivity.answer import Answer
+
+_SEARCH_FITS, _SWEEP_FITS = 1000, 300
+"""About how many gradients and refits an overview takes."""
 
 
 class Slopes(NamedTuple):
@@ -42,9 +49,10 @@ class Variants(NamedTuple):
     status: np.ndarray
 
 
-@jax.jit
-def value_and_slopes(problem: Problem, measure: Measure, at: Slopes) -> tuple[Array, Slopes]:
-    """A measure and its derivatives, from one backward pass."""
+@program("the gradients")
+def value_and_slopes(inputs: Packed, at: Slopes) -> tuple[Array, Slopes]:
+    """A measure and its derivatives, from one backward pass. `inputs` are a problem and it."""
+    problem, measure = inputs.unpack()
 
     def value(at: Slopes) -> Array:
         changed = dataclasses.replace(
@@ -58,7 +66,7 @@ def value_and_slopes(problem: Problem, measure: Measure, at: Slopes) -> tuple[Ar
     return jax.value_and_grad(value)(at)
 
 
-@jax.jit
+@program("the sweeps")
 def _refit(
     problem: Problem, measure: Measure, columns: Array, by_value: Array, changes: Any
 ) -> Any:
@@ -88,6 +96,11 @@ class Probe:
             measure = usual[0] if usual else f"survival:{times[(len(times) - 1) // 2]}"
         request = readings.within_follow_up(result, parse_one(measure, result.arms, result.outcome))
         self.result, self.request, self.moments = result, request, result.inputs.moments
+        with result.runtime.active():
+            # The searches make so many fits that sharing a program is not worth more rows.
+            self.problem = padded(result.inputs.problem, np)
+        self._measure = result.runtime.typed(request.measure)
+        self._packed = Packed.of((self.problem, self._measure))
         self.value = readings.value_of(result, request)
         if not math.isfinite(self.value):
             raise FitError(f"The {request.words} has no finite estimate. Choose another measure.")
@@ -111,20 +124,44 @@ class Probe:
         """An array in the fit's precision."""
         return np.asarray(values, self.result.runtime.dtype)
 
+    def _slope_arguments(self, published: np.ndarray | None = None, **log_factors: Any) -> Any:
+        problem, goals = self.problem, self.moments.goals
+        if published is not None:
+            goals = np.where(self.moments.of_kind("quantile"), goals, published)
+        zeros = np.zeros(problem.time.shape)
+        at = Slopes(*map(self.typed, Slopes(goals, zeros, zeros)._replace(**log_factors)))
+        return Effort.of(len(zeros), _SEARCH_FITS), self._packed, at
+
     def slopes(
         self, published: np.ndarray | None = None, **log_factors: Any
     ) -> tuple[float, Slopes]:
         """The value and derivatives at other statistics or multipliers. Quantiles stay put."""
-        problem, goals = self.result.problem, self.moments.goals
-        if published is not None:
-            goals = np.where(self.moments.of_kind("quantile"), goals, published)
-        zeros = np.zeros(problem.time.shape)
-        at = Slopes(goals, zeros, zeros)._replace(**log_factors)
         with self.result.runtime.active():
-            value, slopes = value_and_slopes(
-                problem, self.request.measure, Slopes(*map(self.typed, at))
-            )
+            value, slopes = value_and_slopes(*self._slope_arguments(published, **log_factors))
         return float(value) + self.request.shift, Slopes(*(np.asarray(x, float) for x in slopes))
+
+    def _refit_arguments(self, problem: Problem, given: tuple[Any, ...], total: int) -> Any:
+        """The number of lanes, and a function from a chunk's first row to its arguments."""
+        usual = (self.moments.published, problem.caps["final"], problem.dropout_factor)
+        changes = [
+            None if own is None else self.typed([np.asarray(own)] * total if rows is None else rows)
+            for rows, own in zip(given, usual, strict=True)
+        ]
+        size = Size.of(problem)
+        columns = np.pad(self.moments.values, [(0, 0), (0, size.patients - self.result.n)], "edge")
+        effort = Effort.of(size.patients, total if total > _SEARCH_FITS else _SWEEP_FITS)
+        shared = effort, problem, self._measure, self.typed(columns)
+        lanes = min(self.result.runtime.capacity(size), 256)
+
+        def arguments(first: int) -> Any:
+            rows = np.minimum(np.arange(first, first + lanes), total - 1)
+            return (
+                *shared,
+                self.moments.of_kind("quantile"),
+                jax.tree.map(lambda x: x[rows], changes),
+            )
+
+        return lanes, arguments
 
     def refit(
         self,
@@ -134,29 +171,31 @@ class Probe:
         problem: Problem | None = None,
     ) -> Variants:
         """Vmapped refits, one per row of whichever arguments are given."""
-        problem, runtime = problem or self.result.problem, self.result.runtime
-        total = len(next(x for x in (published, truncate, dropout_factor) if x is not None))
+        problem, runtime = problem or self.problem, self.result.runtime
         given = (published, truncate, dropout_factor)
-        usual = (self.moments.published, problem.caps["final"], problem.dropout_factor)
-        changes = [
-            None if own is None else self.typed([np.asarray(own)] * total if rows is None else rows)
-            for rows, own in zip(given, usual, strict=True)
-        ]
-        extra = problem.time.shape[0] - self.result.n
-        columns = self.typed(np.pad(self.moments.values, [(0, 0), (0, extra)], mode="edge"))
-        lanes = min(runtime.capacity(Size.of(problem)), 256)
-
-        def work(first: int) -> Any:
-            rows = np.minimum(np.arange(first, first + lanes), total - 1)
-            chunk = jax.tree.map(lambda values: values[rows], changes)
-            by_value = self.moments.of_kind("quantile")
-            return jax.device_get(_refit(problem, self.request.measure, columns, by_value, chunk))
-
+        total = len(next(x for x in given if x is not None))
+        lanes, arguments = self._refit_arguments(problem, given, total)
         firsts = range(0, total, lanes)
-        workers = min(len(firsts), runtime.workers(lanes * columns.shape[1]))
-        parts = zip(*runtime.spread(work, firsts, workers), strict=True)
-        value, ess, cap, status = (np.concatenate(part)[:total] for part in parts)
+        workers = min(len(firsts), runtime.workers(lanes * len(problem.time)))
+        chunks = runtime.spread(lambda x: jax.device_get(_refit(*arguments(x))), firsts, workers)
+        value, ess, cap, status = (np.concatenate(x)[:total] for x in zip(*chunks, strict=True))
         return Variants(value.astype(float) + self.request.shift, ess, cap, status)
+
+    def side_by_side(self, search: Callable[[Any], Any], starts: Sequence[Any]) -> list[Any]:
+        """Independent searches, on as many cores as there are."""
+        runtime = self.result.runtime
+        workers = min(len(starts), cores(), runtime.workers(len(self.problem.time)))
+        return list(runtime.spread(search, starts, max(workers, 1)))
+
+    def compile_ahead(self) -> None:
+        """Start on the three programs, so that other cores compile them while this one works."""
+        problem, runtime = self.result.problem, self.result.runtime
+        in_background(
+            runtime,
+            (value_and_slopes, *self._slope_arguments()),
+            (_refit, *self._refit_arguments(self.problem, (None,) * 3, 1)[1](0)),
+            (influence.backward, influence.effort(problem), problem, self._measure),
+        )
 
     def moved(self, changes: Mapping[int, float]) -> np.ndarray:
         """The published figures with some changed. Other levels give way in proportion."""

@@ -25,14 +25,18 @@ class _Rays:
         held = np.vstack([constraints(probe), fixed, np.zeros(fixed.shape[1])])
         self.basis = null_space(held, rcond=1e-6)
         self.closest = abs(probe.value - level)
+        self.visited: dict[bytes, tuple[float, np.ndarray]] = {}
 
     def figures(self, points: np.ndarray) -> np.ndarray:
         return self.probe.moments.published + (points @ self.basis.T) * self.probe.moments.scales
 
     def gap(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """How far the estimate still is from the threshold, and the direction towards it."""
-        value, slopes = self.probe.slopes(self.figures(point))
-        towards = -self.side * (slopes.statistics * self.probe.moments.scales) @ self.basis
+        if (key := point.tobytes()) not in self.visited:
+            value, slopes = self.probe.slopes(self.figures(point))
+            self.visited[key] = value, slopes.statistics
+        value, partial = self.visited[key]
+        towards = -self.side * (partial * self.probe.moments.scales) @ self.basis
         return self.side * (value - self.level), towards / (np.linalg.norm(towards) or 1)
 
     def along_rays(self) -> list[np.ndarray]:
@@ -94,7 +98,7 @@ class _Rays:
         if self.side == 0:
             return np.zeros(self.basis.shape[1])
         starts = map(self.climb, self.along_rays()) if self.basis.shape[1] else iter(())
-        found = [self.polish(start) for start in starts if start is not None]
+        found = self.probe.side_by_side(self.polish, [x for x in starts if x is not None])
         return min(found, key=lambda point: float(point @ point), default=None)
 
 

@@ -1,7 +1,6 @@
 """Fitting a chunk of replicates: the estimator vmapped over replicates and resamples."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,21 +14,28 @@ from jaxtyping import Array
 from tada_jax.estimators.base import Coefficients, cold_start
 from tada_jax.estimators.estimate import Estimate, solve
 from tada_jax.estimators.method import Method
-from tada_jax.estimators.problem import padded_size
+from tada_jax.estimators.problem import Problem, padded_size
 from tada_jax.inference.devices import Runtime, Size
 from tada_jax.inference.influence import backward, sandwich_error
 from tada_jax.inference.intervals import Limits, spread
+from tada_jax.inference.programs import program
 from tada_jax.inference.resampling import ORIGINAL, Plan, resampled
 from tada_jax.inference.target_error import covariance_root, tilting_alone
 from tada_jax.inputs.builder import Tuning
 from tada_jax.measures.base import Measure
+from tada_jax.measures.hazard_ratios import Overall
+from tada_jax.numerics.effort import Effort
+from tada_jax.numerics.lanes import is_wide
 from tada_jax.simulation.cell import Cell
 from tada_jax.simulation.draw import Drawn, Layout, Population, Summarised, draw_cell
 from tada_jax.simulation.schema import Design
 
 
 class Task(NamedTuple):
-    """Replicates `start` to `stop - 1` of a cell, computed in a program of `size` replicates."""
+    """Replicates `start` to `stop - 1` of a cell, computed in a program of `size` replicates.
+
+    `replicates` is the number in the whole run, which says how much compiling is worth.
+    """
 
     cell: Cell
     start: int
@@ -38,6 +44,11 @@ class Task(NamedTuple):
     resamples: int
     seed: int
     runtime: Runtime
+    replicates: int = 0
+
+    def effort(self, patients: int, fits: int) -> Effort:
+        """That of a program that makes so many fits of each replicate."""
+        return Effort.of(padded_size(patients), fits * max(self.size, self.replicates))
 
 
 class Recipe(NamedTuple):
@@ -58,7 +69,12 @@ class Recipe(NamedTuple):
     timed: bool
     resamples: int
     lanes: int
-    batch: int
+
+    @property
+    def indices(self) -> np.ndarray:
+        """The sample and its resamples, a row for each group that is fitted at once."""
+        groups = -(-(self.resamples + 1) // self.lanes)
+        return ORIGINAL + np.arange(groups * self.lanes, dtype=np.int32).reshape(groups, -1)
 
 
 class _Known(NamedTuple):
@@ -78,55 +94,101 @@ def _in_batches(function: Callable[..., Any], batch: int, inputs: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:total], results)
 
 
-@functools.partial(jax.jit, static_argnames="recipe")
-def fit_replicates(
-    recipe: Recipe, trials: tuple[Population, Array, Array], measure: Measure, tuning: Tuning
-) -> dict[str, Array]:
-    """Each replicate's `values` (the estimate, then its resamples), status, ESS and cap.
+class _Analysis(NamedTuple):
+    """One method's problem in one replicate."""
 
-    If timed, `known_until` is each arm's last time, or infinity once its curve is 0.
-    """
-    groups = -(-(recipe.resamples + 1) // recipe.lanes)
-    indices = ORIGINAL + np.arange(groups * recipe.lanes, dtype=np.int32).reshape(groups, -1)
+    recipe: Recipe
+    problem: Problem
+    measure: Measure
 
-    def replicate(inputs: tuple[Population, Array, Array]) -> dict[str, Array]:
-        (trial, statistics, key), root = inputs, None
-        problem = trial.problem(recipe.method, tuning, recipe.models, recipe.moments, statistics)
-        if recipe.target_n is not None:
-            root = covariance_root(problem, tilting_alone(problem), recipe.target_n, jnp)
-        plan = Plan(key, recipe.stratify, root)
+    def known(self) -> _Known:
+        """What the first group of fits starts from."""
+        problem, (_, lanes) = self.problem, self.recipe.indices.shape
+        start = cold_start(problem)
+        if lanes > self.recipe.resamples and is_wide(lanes, len(problem.time)):
+            # With no later group to take the sample's coefficients, they are found beforehand.
+            start = solve(problem)[1].coefficients
+        return _Known(start, jnp.full(problem.method.arms, jnp.inf, problem.time.dtype))
 
-        def one(start: Coefficients, index: Array) -> tuple[Estimate, Coefficients]:
-            sample = resampled(problem, plan, index) if recipe.resamples else problem
-            fit, weights = solve(sample, start)
+    def fit(
+        self, known: _Known, first: Array, counts: Array, statistics: Array
+    ) -> tuple[_Known, dict[str, Array]]:
+        """Fit a group of resamples. If it is the `first`, the sample leads it."""
+
+        def one(counts: Array, statistics: Array) -> tuple[Estimate, Coefficients]:
+            sample = dataclasses.replace(self.problem, counts=counts, statistics=statistics)
+            fit, weights = solve(sample, known.start)
             return fit, weights.coefficients
 
-        def group(known: _Known, some: Array) -> tuple[_Known, dict[str, Array]]:
-            fits, fitted = jax.vmap(functools.partial(one, known.start))(some)
-            kept = {"status": fits.status, "ess": fits.ess, "cap": fits.cap}
-            ends, ended = known.ends, measure
-            if recipe.timed:
-                extinct = fits.curves.extinction()
-                ends = jnp.where(some[0] == ORIGINAL, extinct[0], ends)
-                ended = measure.until(ends)
-                kept["known_until"] = jnp.where(extinct < jnp.inf, jnp.inf, fits.curves.follow_up)
-            warm = (some[0] == ORIGINAL) & (fits.status[0] == 0)
-            start = jax.tree.map(lambda new, old: jnp.where(warm, new[0], old), fitted, known.start)
-            return _Known(start, ends), kept | {"values": jax.vmap(ended.__call__)(fits)}
+        fits, fitted = jax.vmap(one, (0, 0 if statistics.ndim > 1 else None))(counts, statistics)
+        kept = {"status": fits.status, "ess": fits.ess, "cap": fits.cap}
+        ends, ended = known.ends, self.measure
+        if self.recipe.timed:
+            extinct = fits.curves.extinction()
+            ends = jnp.where(first, extinct[0], ends)
+            ended = self.measure.until(ends)
+            kept["known_until"] = jnp.where(extinct < jnp.inf, jnp.inf, fits.curves.follow_up)
+        warm = first & (fits.status[0] == 0)
+        start = jax.tree.map(lambda new, old: jnp.where(warm, new[0], old), fitted, known.start)
+        return _Known(start, ends), kept | {"values": jax.vmap(ended.__call__)(fits)}
 
-        never = jnp.full(recipe.method.arms, jnp.inf, problem.time.dtype)
-        kept = lax.scan(group, _Known(cold_start(problem), never), jnp.asarray(indices))[1]
-        result = {name: values[0, 0] for name, values in kept.items()}
-        result["values"] = kept["values"].ravel()[: recipe.resamples + 1]
-        if recipe.sandwich:
-            _, influence, gradient = backward(problem, measure)
-            result["error"] = sandwich_error(influence, gradient, root)
-        return result
-
-    return _in_batches(replicate, recipe.batch, trials)
+    def results(self, groups: dict[str, Array], root: Array | None) -> dict[str, Array]:
+        """Its `values` (the estimate, then its resamples), and the sample's other figures."""
+        found = {name: values[0, 0] for name, values in groups.items()}
+        found["values"] = groups["values"].ravel()[: self.recipe.resamples + 1]
+        if self.recipe.sandwich:
+            _, influence, gradient = backward.function(self.problem, self.measure)
+            found["error"] = sandwich_error(influence, gradient, root)
+        return found
 
 
-@functools.partial(jax.jit, static_argnames=("method", "batch"))
+@program("the study")
+def fit_replicates(
+    methods: list[tuple[Recipe, Tuning]],
+    trials: tuple[Population, Array, Array],
+    measure: Measure,
+    batch: int,
+) -> list[dict[str, Array]]:
+    """For each method, each replicate's `values`, status, ESS and cap.
+
+    If timed, `known_until` is each arm's last time, or infinity once its curve is 0. The methods
+    see the same resamples, and XLA does the tilting that they share once.
+    """
+    shared = methods[0][0]
+
+    def replicate(inputs: tuple[Population, Array, Array]) -> list[dict[str, Array]]:
+        (trial, statistics, key), root = inputs, None
+        analyses = [
+            _Analysis(x, trial.problem(x.method, tuning, x.models, x.moments, statistics), measure)
+            for x, tuning in methods
+        ]
+        problem = analyses[0].problem
+        if shared.target_n is not None:
+            root = covariance_root(problem, tilting_alone.function(problem), shared.target_n, jnp)
+        plan = Plan(key, shared.stratify, root)
+
+        def draw(index: Array) -> tuple[Array, Array]:
+            sample = resampled(problem, plan, index) if shared.resamples else problem
+            return sample.counts, sample.statistics
+
+        def group(known: list[_Known], some: Array) -> tuple[list[_Known], list[Any]]:
+            drawn = jax.vmap(draw, out_axes=(0, None if root is None else 0))(some)
+            tilting = known[0].start.tilting
+            found = [
+                each.fit(
+                    x._replace(start=x.start._replace(tilting=tilting)), some[0] == ORIGINAL, *drawn
+                )
+                for each, x in zip(analyses, known, strict=True)
+            ]
+            return [x[0] for x in found], [x[1] for x in found]
+
+        groups = lax.scan(group, [x.known() for x in analyses], jnp.asarray(shared.indices))[1]
+        return [each.results(x, root) for each, x in zip(analyses, groups, strict=True)]
+
+    return _in_batches(replicate, batch, trials)
+
+
+@program("the true values")
 def true_values(
     targets: Population, measure: Measure, method: Method, tuning: Tuning, batch: int
 ) -> Array:
@@ -134,17 +196,14 @@ def true_values(
     return _in_batches(lambda x: measure(solve(x.problem(method, tuning))[0]), batch, targets)
 
 
-def program_arguments(task: Task, drawn: Drawn, method: str) -> tuple[Any, ...]:
-    """The arguments of `fit_replicates`."""
-    design, runtime, layout = task.cell.design, task.runtime, Layout.of(task.cell)
+def _method(task: Task, method: str, lanes: Callable[[int], int]) -> tuple[Recipe, Tuning]:
+    design, layout = task.cell.design, Layout.of(task.cell)
     options = dataclasses.replace(design.options(method), bootstrap=task.resamples)
     matched = [name for name in layout.names if design.covariates[name].match]
     models = tuple(
         (model, tuple(layout.names.index(name) for name in dict.fromkeys(names)))
         for model, names in options.covariates(matched, list).items()
     )
-    size = Size(padded_size(layout.n), len(layout.names) + len(layout.moments.owners))
-    lanes = min(options.resamples + 1, runtime.lanes(size, options.resamples + 1))
     recipe = Recipe(
         layout.moments,
         options.method,
@@ -154,11 +213,29 @@ def program_arguments(task: Task, drawn: Drawn, method: str) -> tuple[Any, ...]:
         layout.target_n if options.target_error else None,
         bool(design.request.needs),
         options.resamples,
-        lanes,
-        batch=max(1, min(task.size, runtime.capacity(size) // lanes)),
+        lanes(options.resamples + 1),
     )
-    trials = (drawn.trial, drawn.statistics, drawn.key)
-    return recipe, trials, design.request.measure, Tuning.of(options)
+    return recipe, task.runtime.typed(Tuning.of(options))
+
+
+def _measure(task: Task) -> Measure:
+    """The hazard ratio alone needs no curves."""
+    request = task.cell.design.request
+    return Overall() if request.headline else task.runtime.typed(request.measure)
+
+
+def program_arguments(task: Task, drawn: Drawn) -> tuple[Any, ...]:
+    """The effort and the arguments of `fit_replicates`."""
+    design, runtime, layout = task.cell.design, task.runtime, Layout.of(task.cell)
+    effort = task.effort(layout.n, 2 * (task.resamples + 5))
+    size = Size(padded_size(layout.n), len(layout.names) + len(layout.moments.owners))
+
+    def lanes(fits: int) -> int:
+        return min(fits, runtime.lanes(size, fits, wide=effort is Effort.FULL))
+
+    methods = [_method(task, method, lanes) for method in design.methods]
+    batch = max(1, min(task.size, runtime.capacity(size) // methods[0][0].lanes))
+    return effort, methods, (drawn.trial, drawn.statistics, drawn.key), _measure(task), batch
 
 
 def _truth(task: Task, drawn: Drawn) -> np.ndarray:
@@ -166,10 +243,11 @@ def _truth(task: Task, drawn: Drawn) -> np.ndarray:
     design = task.cell.design
     request, options = design.request, design.options(design.methods[0])
     tuning = Tuning.of(options).unadjusted()._replace(horizon=np.float64(task.cell.end))
-    plain = options.method.unadjusted(), tuning
+    plain = options.method.unadjusted(), task.runtime.typed(tuning)
+    effort = task.effort(design.target_n, 2)
     batch = min(task.size, task.runtime.capacity(Size(padded_size(design.target_n), 0)))
     return request.reported(
-        np.asarray(true_values(drawn.target, request.measure, *plain, batch), float)
+        np.asarray(true_values(effort, drawn.target, _measure(task), *plain, batch), float)
     )
 
 
@@ -208,9 +286,8 @@ def run_task(task: Task) -> pd.DataFrame:
     rates = ("censoring_rate", "censoring_rate_control", "censoring_rate_treated")
     shared = {"truth": _truth(task, drawn)}
     shared |= dict(zip(rates, np.asarray(drawn.censored, float).T, strict=True))
-    parts = []
-    for method in design.methods:
-        result = jax.device_get(fit_replicates(*program_arguments(task, drawn, method)))
+    parts, results = [], jax.device_get(fit_replicates(*program_arguments(task, drawn)))
+    for method, result in zip(design.methods, results, strict=True):
         rows = _rows(design, result)
         if "known_until" in result:
             rows = _within_follow_up(design, rows, result["known_until"])

@@ -68,7 +68,7 @@ class Job:
         size = min(self.chunk_size or usual, self.replicates, max(1, _CHUNK_PATIENTS // patients))
         if not self.chunk_size:
             size = -(-self.replicates // -(-self.replicates // size))
-        shared = (size, int(self.bootstrap), int(self.seed), self.runtime)
+        shared = (size, int(self.bootstrap), int(self.seed), self.runtime, int(self.replicates))
         for first in range(start, stop, size):
             yield Task(cell, first, min(first + size, stop), *shared)
 

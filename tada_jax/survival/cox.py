@@ -8,7 +8,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from tada_jax.numerics.arrays import divide, dot, standardise, take
-from tada_jax.numerics.log_sums import Nested, nested_log_sums, relative_rates
+from tada_jax.numerics.columns import Columns
+from tada_jax.numerics.head_start import head_start
+from tada_jax.numerics.log_sums import Nested, nested_log_sums, shifted_terms
 from tada_jax.numerics.newton import minimise
 from tada_jax.numerics.running_sums import prefix_sum
 from tada_jax.survival.breslow import breslow_estimator
@@ -66,19 +68,22 @@ def fit_cox(
     start: Float[Array, " terms"],
 ) -> CoxFit:
     """Maximise `log_partial_likelihood` for sorted rows, with `counts` as the case weights."""
-    columns, scale = standardise(covariates)
+    standardised, scale = standardise(covariates)
+    columns = Columns.of(standardised)
     events = counts * happened
     collected = timeline.collect(events)
     # Rows that leave before the first event are in no risk set; their rates could overflow.
     counts = jnp.where(prefix_sum(collected) > 0, counts, 0)
-    mass, departed = collected, None
+    mass, tied = collected, None
     if ties == "efron":
         share, departed = timeline.efron((events > 0).astype(events.dtype))
-        mass = share * take(collected, timeline.first)
-    data = Nested(columns, counts, events, mass, departed, timeline)
-    coefficients, converged = minimise(nested_log_sums, start * scale, data)
-    score, rate = relative_rates(coefficients, columns, counts)
-    shifted = dot(coefficients / scale, covariates) - score
+        mass, tied = share * take(collected, timeline.first), (events > 0, departed, timeline)
+    data = Nested(columns, counts, columns.sums(events), mass, tied)
+    start = head_start(start * scale, standardised, happened, counts)
+    coefficients, converged = minimise(nested_log_sums, start, data)
+    score, top, _ = shifted_terms(dot(coefficients, standardised), counts)
+    rate = jnp.exp(score - top)
+    shifted = dot(coefficients / scale, covariates) - (score - top)
     offset = divide(jnp.sum(counts * shifted), counts.sum())
     hazard = breslow_estimator(events, counts * rate, timeline)
     return CoxFit(coefficients / scale, rate, hazard, converged, offset)

@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from tada_jax.numerics.arrays import pad_last
+from tada_jax.numerics.arrays import kept, pad_last
 from tada_jax.numerics.running_sums import running_minimum
 from tada_jax.survival.timeline import tie_slack
 
@@ -24,11 +24,12 @@ class Curves(eqx.Module):
     values: Float[Array, "arms rows"]
     follow_up: Float[Array, " arms"]
 
-    def survival(self, times: Any) -> Float[Array, "arms ..."]:
-        """Each arm's probability of surviving beyond each of `times`."""
-        times = jnp.asarray(times, self.time.dtype)
-        rows = jnp.searchsorted(self.time, times + tie_slack(times, self.time[-1]), side="right")
-        return pad_last(self.values, 1, 0, 1)[:, rows]
+    def survival(self, times: Any, xp: Any = jnp) -> Any:
+        """Each arm's probability of surviving beyond each of `times`. `xp` is `jnp` or `np`."""
+        times = xp.asarray(times, self.time.dtype)
+        rows = xp.searchsorted(self.time, times + tie_slack(times, self.time[-1], xp), side="right")
+        values = xp.take(xp.asarray(self.values), xp.maximum(rows - 1, 0), axis=-1)
+        return xp.where(xp.broadcast_to(rows > 0, values.shape), values, 1)
 
     def rmst(self, horizon: Any) -> Float[Array, " arms"]:
         """Each arm's restricted mean survival time: the area under its curve up to `horizon`."""
@@ -45,7 +46,7 @@ class Curves(eqx.Module):
         tolerance = 2.0**-26 if self.time.dtype == jnp.float64 else 1e-6
 
         def first(level: float) -> Array:
-            return jnp.min(jnp.where(self.values <= level, self.time[None], jnp.inf), axis=1)
+            return jnp.min(kept(self.values <= level, self.time[None], jnp.inf), axis=1)
 
         reached, passed = first(0.5 + tolerance), first(0.5 - tolerance)
         return (reached + jnp.where(jnp.isinf(passed), self.follow_up, passed)) / 2

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from tada_jax.numerics.arrays import divide, row_sum, safe_log, take
+from tada_jax.numerics.arrays import divide, kept, row_sum, safe_log, take
 from tada_jax.numerics.log_sums import paired_log_sums
 from tada_jax.numerics.newton import minimise
 from tada_jax.status import Status, first_failure, require
@@ -46,7 +46,7 @@ def log_hazard_ratio(
         each, departed = timeline.efron(sums.happened)
         mass = each * (tied[0] + tied[1])
         at_risk = at_risk - departed[None] * tied
-    share = jnp.where(contested, divide(at_risk[1], at_risk[0] + at_risk[1]), 0.5)
+    share = kept(contested, divide(at_risk[1], at_risk[0] + at_risk[1]), 0.5)
     totals = row_sum(events)
     finite = jnp.all(totals > 0)
 

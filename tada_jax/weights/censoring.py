@@ -46,10 +46,11 @@ class CensoringModel(NamedTuple):
     hazard: Array
     converged: Array
 
-    def weights(self, arm: Array, timeline: Timeline) -> FactoredWeights:
+    def weights(self, arm: Array, timeline: Timeline, dropout: Array) -> FactoredWeights:
         """w^c, through log w^c(t) = exp(η) H_c0(t-). It is 1 if the model did not converge."""
         hazard = timeline.left_limit(jnp.where(self.converged, self.hazard, 0))
-        return FactoredWeights(jnp.zeros_like(self.rate), arm.astype(jnp.int32), self.rate, hazard)
+        own = jnp.zeros_like(self.rate), arm.astype(jnp.int32), self.rate
+        return FactoredWeights(*own, hazard, steps=timeline.after(dropout > 0))
 
 
 def fit_censoring(

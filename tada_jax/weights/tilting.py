@@ -7,7 +7,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from tada_jax.numerics.active_set import minimise_below_zero
-from tada_jax.numerics.arrays import LOG_ZERO, divide, dot, epsilon, row_sum, safe_log
+from tada_jax.numerics.arrays import LOG_ZERO, divide, dot, epsilon, kept, row_sum, safe_log
+from tada_jax.numerics.columns import Columns
 from tada_jax.numerics.log_sums import log_sum, shifted_terms
 from tada_jax.numerics.newton import minimise
 
@@ -94,23 +95,23 @@ def tilt(
     The search runs on log Q, which has the same minimum and cannot overflow. A `bounded` moment
     need only have a mean of at most 0, which is to say that its ζ is at most 0.
     """
-    held, tolerance = moments, epsilon(counts) ** 0.5
+    held, tolerance = Columns.of(moments), epsilon(counts) ** 0.5
     equalities = moments if bounded is None else moments * ~bounded[:, None]
     mass = jnp.where(_eligible(equalities, base), counts * base, 0)
     if bounded is not None:
         slope = 0.1 * tolerance * moments.shape[1]
-        start = minimise_below_zero(log_sum, start, bounded, (moments, mass), slope)
-        held = moments * (~bounded | (start < 0))[:, None]
+        start = minimise_below_zero(log_sum, start, bounded, (held, mass), slope)
+        held = Columns.of(moments * (~bounded | (start < 0))[:, None])
     coefficients, _ = minimise(log_sum, start, (held, mass))
-    score, top, raw = shifted_terms(coefficients, held, mass)
+    score, top, raw = shifted_terms(dot(coefficients, held.values), mass)
     total = row_sum(raw)
     log_total = top + jnp.log(total)
     log_weights = safe_log(base) + score - log_total + jnp.log(row_sum(counts))
     # Success is judged by the balance achieved, not by the solver's opinion of itself.
-    gap = dot(raw, moments.T) / total
+    gap = Columns.of(moments).sums(raw) / total
     gap = jnp.abs(gap) if bounded is None else jnp.where(bounded, gap, jnp.abs(gap))
     balanced = jnp.all(gap <= tolerance) & jnp.isfinite(log_total)
-    return Tilting(coefficients, jnp.where(mass > 0, log_weights, LOG_ZERO), balanced)
+    return Tilting(coefficients, kept(mass > 0, log_weights, LOG_ZERO), balanced)
 
 
 def effective_sample_size(

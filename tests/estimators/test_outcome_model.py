@@ -1,5 +1,10 @@
 """The standardized and augmented estimators, against their formulas on lifelines' Cox model."""
 
+import dataclasses
+import math
+import re
+
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +12,19 @@ from scipy.optimize import brentq
 
 import tada_jax as tada
 from benchmarks import dense
-from tests.trials import arrays, make_target, make_trial, moments, point, reference, resampled_fit
+from tada_jax.estimators import standardized
+from tada_jax.estimators.estimate import solve
+from tests.trials import (
+    COLUMNS,
+    TARGET,
+    arrays,
+    make_target,
+    make_trial,
+    moments,
+    point,
+    reference,
+    resampled_fit,
+)
 
 TRIAL = make_trial(4, tied=False)
 TIME, EVENT, ARM = arrays(TRIAL)
@@ -102,3 +119,62 @@ def test_standardized_studies_proportional_hazards_on_the_observed_risk_sets():
     found, expected = (x.effects("trend", "piecewise:0.3")["estimate"] for x in (fit, observed))
     np.testing.assert_allclose(found, expected, 1e-8)
     assert fit.proportional_hazards()["p_value"] < 0.001
+
+
+def standardized_problem(n, tied=False):
+    trial = make_trial(n=n, tied=tied)
+    return tada.prepare(trial, TARGET, **COLUMNS, estimator="standardized")
+
+
+def fit_with_slopes(problem, counts):
+    def effect(counts):
+        fit = solve(dataclasses.replace(problem, counts=counts))[0]
+        return fit.log_hazard_ratio, fit.curves.values
+
+    return jax.value_and_grad(effect, has_aux=True)(counts)
+
+
+@pytest.mark.usefixtures("x64")
+def test_the_series_gives_the_direct_sums_fit_and_slopes(monkeypatch):
+    problems = [standardized_problem(300, tied) for tied in (False, True)]
+    counts = np.random.default_rng(0).poisson(1, 300).astype(float)
+    counts[:3] = 0  # An event time whose hazard is still 0.
+
+    def fits():
+        program = jax.jit(lambda problem: fit_with_slopes(problem, counts))
+        return [jax.device_get(program(problem)) for problem in problems]
+
+    found = fits()
+    monkeypatch.setattr(standardized, "_DIRECT_ROWS", 300)
+    for problem, ((effect, curves), slopes), direct in zip(problems, found, fits(), strict=True):
+        assert effect == pytest.approx(direct[0][0], abs=1e-13)
+        np.testing.assert_allclose(curves, direct[0][1], 0, 1e-14)
+        np.testing.assert_allclose(slopes[counts > 0], direct[1][counts > 0], 0, 1e-13)
+        quiet = ~np.isin(problem.time, problem.time[problem.event > 0])
+        assert not np.diff(curves, prepend=1)[:, quiet].any()
+    assert np.all(found[0][0][1][:, :3] == 1)
+
+
+def equations(jaxpr):
+    for equation in jaxpr.eqns:
+        yield equation
+        for inner in jax.tree.leaves(list(equation.params.values())):
+            if hasattr(inner, "eqns"):
+                yield from equations(inner)
+
+
+@pytest.mark.usefixtures("x64")
+def test_standardized_has_no_long_loop_or_square_array_and_exports_for_cuda():
+    n = 20_000
+    problem = standardized_problem(n)
+    leaves, structure = jax.tree.flatten(problem)
+    flat = jax.jit(lambda counts, *rest: fit_with_slopes(structure.unflatten(rest), counts))
+    found = list(equations(jax.make_jaxpr(flat)(problem.counts, *leaves)))
+    assert any(e.primitive.name == "tada_decay_sums" for e in found)
+    assert max(e.params["length"] for e in found if e.primitive.name == "scan") < 32
+
+    # The lowered text also shows what is inside the primitive.
+    text = jax.export.export(flat, platforms=["cuda"])(problem.counts, *leaves).mlir_module()
+    shapes = set(re.findall(r"tensor<((?:\d+x)+)", text))
+    assert max(math.prod(map(int, shape.split("x")[:-1])) for shape in shapes) <= 16 * n
+    assert not any("callback" in name for name in re.findall(r"custom_call @(\w+)", text))

@@ -29,21 +29,23 @@ def estimator(statistics, problem):
 
 def bootstrap(statistics, problem):
     problem, plan = padded(problem.with_statistics(statistics)), Plan(key_words(0))
-    return refit(
-        Packed.of((problem, plan, cold_start(problem))), np.arange(8)
-    ).log_hazard_ratio.std()
+    return refit.function(
+        Packed.of((problem, plan, cold_start(problem))), np.arange(201)
+    ).log_hazard_ratio.sum()
 
 
 def influence(statistics, problem):
-    return backward(problem.with_statistics(statistics), parse_one("hazard_ratio", "ab").measure)[1]
+    return backward.function(
+        problem.with_statistics(statistics), parse_one("hazard_ratio", "ab").measure
+    )[1]
 
 
 def grid(statistics, _):
     task = fitting.Task(paper_cell("main"), 0, 4, 4, 8, 0, Runtime())
     drawn = draw_cell(task.cell, 0, np.arange(4), "float64")
     shifted = drawn._replace(statistics=drawn.statistics + statistics[0])
-    arguments = fitting.program_arguments(task, shifted, "adjusted")
-    return fitting.fit_replicates(*arguments)["values"].mean()
+    arguments = fitting.program_arguments(task, shifted)[1:]
+    return fitting.fit_replicates.function(*arguments)[0]["values"].mean()
 
 
 @pytest.mark.parametrize(
@@ -81,7 +83,7 @@ def test_no_implicit_transfer(small_fit):
     resamples = result_of(small_fit).bootstrap
     indices = jax.device_put(np.arange(resamples.lanes, dtype=np.int32))
     with resamples.runtime.active(), jax.transfer_guard("disallow"):
-        fits = jax.block_until_ready(refit(resamples._inputs, indices))
+        fits = jax.block_until_ready(refit(resamples._effort, resamples._inputs, indices))
     assert not np.any(fits.status)
 
 
@@ -100,3 +102,16 @@ def test_chunks_follow_an_accelerators_memory(trial, monkeypatch):
         fits_in_memory(16 << 30, 90, 6), rel=0.01
     )
     assert fits_in_memory(16 << 30, 10**6, 8) == 4
+
+
+@pytest.mark.parametrize("program", [estimator, bootstrap, influence, jax.grad(estimator)])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"estimator": "standardized", "ties": "efron"}, {"estimator": "augmented", "horizon": 9}],
+)
+def test_float32_programs_hold_no_float64(program, options):
+    problem = tada.prepare(make_trial(n=300), TARGET, **COLUMNS, **options, dtype="float32")
+    found = list(equations(jax.make_jaxpr(program)(problem.statistics, problem)))
+    kinds = {str(v.aval.dtype) for e in found for v in (*e.invars, *e.outvars)}
+    assert "float32" in kinds
+    assert "float64" not in kinds

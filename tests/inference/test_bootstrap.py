@@ -5,6 +5,7 @@ import pytest
 import tada_jax as tada
 from tada_jax.inference import bootstrap
 from tada_jax.inference.intervals import Limits
+from tada_jax.inference.programs import watched
 from tada_jax.inference.resampling import Plan, key_words, resampled
 from tests.trials import COLUMNS, TARGET, make_target, make_trial, point, reference
 
@@ -69,7 +70,7 @@ def test_failed_resamples_and_a_small_ess_are_reported(trial):
     assert np.isfinite(fit.interval).all()
 
 
-@pytest.mark.parametrize(("resamples", "chunks"), [(0, 1), (200, 3)])
+@pytest.mark.parametrize(("resamples", "chunks"), [(0, 1), (200, 6)])
 def test_the_targets_error_costs_no_second_fit(trial, monkeypatch, resamples, chunks):
     calls, refit = [], bootstrap.refit
     monkeypatch.setattr(bootstrap, "refit", lambda *given: calls.append(1) or refit(*given))
@@ -88,12 +89,20 @@ def test_percentiles_skip_failures_and_allow_medians_not_reached():
 
 
 @pytest.mark.usefixtures("small_fit")
-def test_a_new_target_seed_level_or_similar_size_does_not_recompile():
-    before = bootstrap.refit._cache_size()
-    renamed = make_trial(5, n=83).rename(columns={"age": "years"})
-    target = tada.Target(mean={"years": 58}, sd={"years": 10}, proportion={"male": 0.4})
-    point(renamed, target, bootstrap=350, seed=9, truncate=0.9)
-    assert bootstrap.refit._cache_size() == before
+@pytest.mark.parametrize(
+    ("changes", "censoring"),
+    [
+        ({"sd": {"years": 10}, "proportion": {"male": 0.4}}, ["years", "male"]),
+        ({}, ["male"]),
+        ({"proportion": {"male": 0.4}, "median": {"years": 58}}, "~ years * male"),
+    ],
+)
+def test_another_model_seed_or_similar_size_does_not_recompile(changes, censoring):
+    renamed, compiled = make_trial(5, n=70).rename(columns={"age": "years"}), []
+    target = tada.Target(mean={"years": 58}, **changes)
+    with watched(lambda words, _: compiled.append(words)):
+        point(renamed, target, censoring=censoring, bootstrap=350, seed=9, truncate=0.9)
+    assert "the fit" not in compiled
 
 
 @pytest.mark.usefixtures("x64")

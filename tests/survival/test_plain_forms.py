@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from tada_jax.numerics.columns import Columns
 from tada_jax.numerics.log_sums import Nested, nested_log_sums
 from tada_jax.survival.breslow import breslow_estimator
 from tada_jax.survival.cox import fit_cox, log_partial_likelihood
@@ -55,7 +56,7 @@ def test_the_fast_cox_fit_maximises_the_plain_likelihood(seed, ties):
 @jax.jit
 def fast_and_plain(beta, time, event, x, counts):
     timeline, events = Timeline.of(time), counts * event
-    data = Nested(x, counts, events, timeline.collect(events), None, timeline)
+    data = Nested(Columns.of(x), counts, x @ events, timeline.collect(events), None)
     arguments = (beta, x, time, event, jnp.tile(counts[None], (90, 1)), "breslow")
     orders = (lambda function: function, jax.grad, jax.hessian)
     return nested_log_sums(beta, data)[:3], [-d(log_partial_likelihood)(*arguments) for d in orders]

@@ -41,9 +41,9 @@ def thin_follow_up(result: Result) -> Iterator[str]:
         return
     # Kaplan-Meier for censoring, just before each row. Any order among ties gives the same product.
     factors = 1 - (1 - event) / np.arange(len(time), 0, -1)
-    followed = np.append(1, np.cumprod(factors))[np.searchsorted(time, time)]
-    last = np.flatnonzero(event)[-1]
-    if followed[last] < _SCARCELY_FOLLOWED:
+    before, last = np.append(1, np.cumprod(factors)), np.flatnonzero(event)[-1]
+    if before[np.searchsorted(time, time[last])] < _SCARCELY_FOLLOWED:
+        followed = before[np.searchsorted(time, time)]
         remedy = "No earlier horizon helps, as an arm has no event before then."
         if horizon := _usable_horizon(result, followed):
             chance = followed[min(np.searchsorted(time, float(horizon)), last)]

@@ -36,13 +36,13 @@ class Events(NamedTuple):
         problem, sums = result.inputs.problem, result.estimate.observed or result.estimate.sums
         assert sums is not None
         row = np.flatnonzero(np.asarray(problem.event))
-        at_risk = np.asarray(sums.at_risk, float)[:, row]
+        at_risk = np.asarray(sums.at_risk, float).take(row, axis=1)
         arm = np.asarray(problem.arm)[row].astype(int)
         return cls(row, arm, diagnostics.at_exit(result)[row], at_risk)
 
     def own(self, by_arm: np.ndarray) -> np.ndarray:
         """Each event's entry for its own arm."""
-        return by_arm[self.arm, np.arange(len(self.arm))]
+        return np.where(self.arm == 1, by_arm[-1], by_arm[0])
 
     def cox(self, start: float) -> tuple[float, np.ndarray]:
         """The log hazard ratio under Breslow's rule, from a start near it, and the influences."""

@@ -51,6 +51,8 @@ class Moments(NamedTuple):
     @property
     def features(self) -> np.ndarray:
         """`values`, with each quantile's column replaced by the indicator of lying above it."""
+        if not self.of_kind("quantile").any():
+            return self.values
         above = self.values > self.published[:, None]
         return np.where(self.of_kind("quantile")[:, None], above, self.values)
 
@@ -88,9 +90,9 @@ class Moments(NamedTuple):
         means = features @ share
         if self.as_bounds:
             means = np.clip(self.goals, means, means + self.on_value @ share)
-        return np.where(
-            self.of_kind("sd"), np.sqrt((features - means[:, None]) ** 2 @ share), means
-        )
+        sds = self.of_kind("sd")
+        means[sds] = np.sqrt((features[sds] - means[sds, None]) ** 2 @ share)
+        return means
 
     @property
     def scales(self) -> np.ndarray:

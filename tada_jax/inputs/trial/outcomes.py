@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tada_jax.errors import DataError
 from tada_jax.inputs.options.arguments import ProblemOptions
@@ -15,11 +16,14 @@ from tada_jax.survival.timeline import TIE_TOLERANCE
 
 def _merge_rounding(time: np.ndarray) -> np.ndarray:
     """Tie near neighbours at the earliest of them, as R's `timefix` does."""
-    values, inverse = np.unique(time, return_inverse=True)
+    values = np.unique(time)
     # R's absolute tolerance would tie everything in a tiny unit of time.
     scale = max(values.mean(), min(1, 1000 * values.mean()))
     opens = np.append(True, np.diff(values) > TIE_TOLERANCE * scale)
-    return values[opens][np.cumsum(opens) - 1][inverse]
+    if opens.all():
+        return time
+    which = pd.Index(values[~opens]).get_indexer(time)
+    return np.where(which < 0, time, values[opens][np.cumsum(opens)[~opens] - 1][which])
 
 
 def _survival(rows: Selection, options: ProblemOptions) -> dict[str, np.ndarray]:
