@@ -1,67 +1,67 @@
-"""The benchmark's trials, and the same estimator in R, lifelines and dense NumPy."""
+"""The same estimator in other engines: R, PyPI's `survival`, lifelines and dense NumPy."""
 
+import functools
+import importlib.util
 import io
+import shutil
 import subprocess
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from benchmarks import dense
+from benchmarks import dense, tuned
+from benchmarks.processes import peak_megabytes, run, serve, timed
+from benchmarks.trials import COLUMNS, resamples, scenario_one
 
-TARGET = {"proportion": {"x1": 0.35, "x2": 0.55}, "mean": {"x3": 0.21}, "sd": {"x3": 1.5}}
-COLUMNS = {"time": "time", "event": "event", "treatment": "arm"}
+Fitter = Callable[[np.ndarray], float]
+TUNED_R, FORMULA_R = "R survival, tuned", "R survival, formula"
+PYPI, LIFELINES, REFERENCE = "PyPI survival, tuned", "lifelines", "dense NumPy, our reference"
 
 
 class Timed(NamedTuple):
-    """Log hazard ratios, the seconds that each took, and the process's peak memory in MB."""
+    """Log hazard ratios, the mean seconds that one took, and the process's peak memory in MB."""
 
-    values: np.ndarray
-    seconds: np.ndarray
+    values: list[float]
+    seconds: float
     megabytes: float
 
 
-def peak_megabytes() -> float:
-    """This process's peak resident memory, on Linux."""
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024
-
-
-def scenario_one(n: int, seed: int = 0, intercept: float = 2.5) -> pd.DataFrame:
-    """A trial from the paper's scenario 1, with its moments centred on the target as `z*`."""
-    rng = np.random.default_rng(seed)
-    x = np.column_stack([rng.random(n) < 0.45, rng.random(n) < 0.65, rng.normal(size=n)])
-    arm = (rng.random(n) < 0.5).astype(int)
-    score = x @ [0.5, -0.3, 0.2] + arm * (x @ [1.2, 0.35, 1.3] - 0.4)
-    rates = 0.1 * np.exp(score), 0.001 * np.exp(intercept + x @ [-0.2, 0.4, -0.1] + 0.25 * arm)
-    event, lost = ((rng.exponential(size=n) / rate) ** (1 / 1.5) for rate in rates)
-    trial = pd.DataFrame(
-        {"time": np.minimum(event, lost), "event": (event <= lost) * 1, "arm": arm}
-    )
-    trial[["x1", "x2", "x3"]], trial[["z1", "z2", "z3"]] = x, x - [0.35, 0.55, 0.21]
-    return trial.assign(z4=trial["z3"] ** 2 - 1.5**2)
-
-
-def resamples(n: int, number: int, seed: int = 0) -> np.ndarray:
-    """Counts, a row per resample."""
-    return np.random.default_rng(seed).multinomial(n, np.ones(n) / n, number)
-
-
-def in_r(trial: pd.DataFrame, counts: np.ndarray, mode: str = "adjusted") -> Timed:
-    """R's survival, on repeated rows."""
+def in_r(
+    engine: str, trial: pd.DataFrame, counts: np.ndarray, strategy: str = "adjusted"
+) -> tuple[Timed, float]:
+    """One of `R_ENGINES` on one core, and the seconds that its whole process took."""
     with tempfile.TemporaryDirectory() as folder:
-        files = Path(folder, "data.csv"), Path(folder, "counts.csv")
-        trial.to_csv(files[0], index=False)
-        pd.DataFrame(counts.T).to_csv(files[1], index=False)
-        command = ["Rscript", Path(__file__).with_name("tada.R"), *files, mode]
-        printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+        files = Path(folder, "data"), Path(folder, "counts")
+        trial.to_numpy(float).T.tofile(files[0])
+        counts.astype(float).tofile(files[1])
+        command = ["Rscript", "run.R", R_ENGINES[engine], strategy, ",".join(trial), *files]
+        printed, process = timed(run, command, cores=1, folder=Path(__file__).with_name("r"))
     values, seconds, kilobytes = np.loadtxt(io.StringIO(printed), delimiter=",", ndmin=2).T
-    return Timed(values, seconds, kilobytes.max() / 1024)
+    return Timed(values.tolist(), seconds.mean(), kilobytes.max() / 1024), process
+
+
+def in_python(engine: str, trial: pd.DataFrame, counts: np.ndarray) -> Timed:
+    """One of `PYTHON_ENGINES` in this process, after a first call on a small trial."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        PYTHON_ENGINES[engine](trial[:200])(np.ones(200, int))
+        fit = PYTHON_ENGINES[engine](trial)
+        values, seconds = timed(lambda: [fit(row) for row in counts])
+    return Timed(values, seconds / len(counts), peak_megabytes())
+
+
+def on_scenario_one(engine: str, n: int, fits: int, seed: int) -> Timed:
+    """Any engine, on resamples of a trial from scenario 1."""
+    trial, counts = scenario_one(n, seed), resamples(n, fits)
+    if engine in R_ENGINES:
+        return in_r(engine, trial, counts)[0]
+    return in_python(engine, trial, counts)
 
 
 def _dense(trial: pd.DataFrame) -> float:
@@ -93,20 +93,48 @@ def _lifelines(repeated: pd.DataFrame) -> float:
     return fit.params_["arm"]
 
 
-PYTHON_ENGINES: dict[str, Callable[[pd.DataFrame], float]] = {
-    "lifelines": _lifelines,
-    "dense NumPy": _dense,
+def _on_repeated_rows(fit: Callable[[pd.DataFrame], float], trial: pd.DataFrame) -> Fitter:
+    return lambda counts: fit(trial.loc[trial.index.repeat(counts)])
+
+
+R_ENGINES = {TUNED_R: "tuned", FORMULA_R: "formula"}
+PYTHON_ENGINES: dict[str, Callable[[pd.DataFrame], Fitter]] = {
+    PYPI: tuned.fitter,
+    LIFELINES: functools.partial(_on_repeated_rows, _lifelines),
+    REFERENCE: functools.partial(_on_repeated_rows, _dense),
 }
 
 
-def in_python(engine: str, trial: pd.DataFrame, counts: np.ndarray) -> Timed:
-    """One of `PYTHON_ENGINES`, after a first call on a small trial."""
-    values, seconds = [], []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        PYTHON_ENGINES[engine](trial[:200])
-        for row in counts:
-            began = time.perf_counter()
-            values.append(PYTHON_ENGINES[engine](trial.loc[trial.index.repeat(row)]))
-            seconds.append(time.perf_counter() - began)
-    return Timed(np.array(values), np.array(seconds), peak_megabytes())
+def _r_version() -> str | None:
+    if not shutil.which("Rscript"):
+        return None
+    asked = "cat('R', format(getRversion()), 'with survival', format(packageVersion('survival')))"
+    done = subprocess.run(["Rscript", "-e", asked], capture_output=True, text=True)
+    return None if done.returncode else done.stdout
+
+
+def _package_version(name: str, least: int = 0) -> str | None:
+    if importlib.util.find_spec(name) and int(version(name).split(".")[0]) >= least:
+        return f"{name} {version(name)}"
+    return None
+
+
+@functools.cache
+def installed(engine: str) -> str | None:
+    """What an engine runs on, with its version. If that is missing, say so and return None."""
+    if engine in R_ENGINES:
+        needs, found = "R with survival", _r_version()
+    elif engine == LIFELINES:
+        needs, found = "lifelines", _package_version("lifelines")
+    elif engine == REFERENCE:
+        needs, found = "NumPy", _package_version("numpy")
+    else:
+        needs, found = "survival 2 or later, from PyPI", _package_version("survival", 2)
+        found = found and f"PyPI's {found}"
+    if found is None:
+        print(f"Skipping '{engine}', which needs {needs}.", flush=True)
+    return found
+
+
+if __name__ == "__main__":
+    serve(globals())

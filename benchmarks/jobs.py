@@ -1,105 +1,100 @@
-"""The measurements. Each runs in a process of its own: `python -m benchmarks.jobs NAME JSON`."""
+"""The measurements of tada-jax, which run inside a `processes.worker`.
 
-import json
-import sys
-import time
+The compiler's settings may depend on the amount of work, so a call is warmed only by the same call.
+`fit` and `other_model` also run on a release, and so use only names that every release has.
+"""
+
+import functools
+import statistics
 import warnings
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
 import tada_jax as tada
-from benchmarks import baselines
-from benchmarks.baselines import COLUMNS, TARGET, peak_megabytes, resamples, scenario_one
+from benchmarks.processes import peak_megabytes, serve, timed
+from benchmarks.trials import COLUMNS, TARGET, resamples, scenario_one
 
 
-def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
-    """The median time of some calls."""
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return float(np.median(times))
+def _warm_seconds(work: Callable[[], Any], repeats: int) -> float:
+    """The median time of some calls, after one that is not timed."""
+    work()
+    return statistics.median(timed(work)[1] for _ in range(repeats))
 
 
 def _fit(trial: pd.DataFrame, **options: Any) -> Any:
     return tada.transport(trial, tada.Target(**TARGET), **COLUMNS, **options)
 
 
-def beside_r(n: int, bootstrap: int, rounds: int, r_fits: int) -> dict[str, Any]:
-    """Ours and R by turns, on a new trial each round, so that both meet the same machine."""
-    import jax
+def _figures(result: Any) -> list[float]:
+    return [result.log_hazard_ratio, *(result.interval or ())]
 
-    first = seconds(lambda: _fit(scenario_one(n), bootstrap=1))
-    compiling = first - seconds(lambda: _fit(scenario_one(n), bootstrap=1))
-    ours, theirs = [], []
-    for turn in range(rounds):
-        trial = scenario_one(n, turn)
-        ours.append(seconds(lambda trial=trial: _fit(trial, bootstrap=bootstrap)) / bootstrap)
-        if r_fits:
-            theirs.append(baselines.in_r(trial, resamples(n, r_fits)))
-    result = {"seconds": np.mean(ours), "compile": compiling, "megabytes": peak_megabytes()}
-    if not r_fits:
-        return {"tada-jax": result}
+
+@functools.cache
+def _first_seconds(n: int, bootstrap: int, seed: int) -> float:
+    return timed(_fit, scenario_one(n, seed), bootstrap=bootstrap)[1]
+
+
+def fit(n: int, bootstrap: int, seed: int = 0) -> dict[str, Any]:
+    """A warm `transport` on scenario 1. `compile` is the first such call less this one."""
+    first = _first_seconds(n, bootstrap, seed)
+    result, seconds = timed(_fit, scenario_one(n, seed), bootstrap=bootstrap)
+    return {
+        "seconds": seconds,
+        "compile": first - seconds,
+        "megabytes": peak_megabytes(),
+        "figures": _figures(result),
+    }
+
+
+def other_model() -> dict[str, Any]:
+    """After the GBSG2 example: nine patients in ten, and 4 moments and 3 terms for 5 and 5."""
+    trial, target, options = tada.example("gbsg2")
+    tada.transport(trial, target, **options)
+    fewer = trial[trial.index % 10 > 0].reset_index(drop=True)
+    target = tada.Target(mean={"age": 55, "tsize": 27, "progrec": 130}, sd={"age": 11})
+    options["censoring"] = ["age", "tsize", "estrec"]
+    result, seconds = timed(tada.transport, fewer, target, **options)
+    return {"seconds": seconds, "figures": _figures(result)}
+
+
+def estimates(n: int, fits: int) -> list[float]:
+    """Our log hazard ratios on the first resamples that the peers fit."""
     with jax.enable_x64(True):
         problem = tada.prepare(scenario_one(n), tada.Target(**TARGET), **COLUMNS)
-        fits = [tada.estimate(problem.with_counts(counts)) for counts in resamples(n, r_fits)]
-        result["values"] = [float(fit.log_hazard_ratio) for fit in fits]
-    r = {"seconds": np.mean([x.seconds for x in theirs]), "megabytes": theirs[0].megabytes}
-    return {"tada-jax": result, "R survival": r | {"values": theirs[0].values.tolist()}}
+        found = [tada.estimate(problem.with_counts(counts)) for counts in resamples(n, fits)]
+        return [float(estimate.log_hazard_ratio) for estimate in found]
 
 
-def python_baseline(engine: str, n: int, fits: int) -> dict[str, Any]:
-    """lifelines or dense NumPy."""
-    values, times, megabytes = baselines.in_python(engine, scenario_one(n), resamples(n, fits))
-    return {engine: {"seconds": times.mean(), "megabytes": megabytes, "values": values.tolist()}}
-
-
-def large(n: int, gradient: bool) -> dict[str, float]:
-    """One whole fit from a DataFrame; its gradient against the compiled fit alone."""
-    import jax
-
-    trial = scenario_one(n)
-    first = seconds(lambda: _fit(trial, bootstrap=0))
-    result = {
-        "seconds": seconds(lambda: _fit(trial, bootstrap=0), 5),
-        "megabytes": peak_megabytes(),
-    }
-    result["compile"] = first - result["seconds"]
-    if gradient:
-        fit = _fit(trial, bootstrap=0)
-        fit.gradient()
-        result["gradient"] = seconds(fit.gradient, 7)
-        result["core"] = seconds(lambda: jax.block_until_ready(_refit(fit)), 7)
-        result["gradient_megabytes"] = peak_megabytes()
-    return result
-
-
-def _refit(fit: Any) -> Any:
-    import jax
-
+def gradient(n: int) -> dict[str, float]:
+    """A fit's gradient, and the compiled fit alone."""
     from tada_jax.api.fit import result_of
 
-    with jax.enable_x64(True):
-        return tada.estimate(result_of(fit).problem).log_hazard_ratio
+    fitted = _fit(scenario_one(n), bootstrap=0)
+    problem = result_of(fitted).problem
+
+    def estimate() -> None:
+        with jax.enable_x64(True):
+            jax.block_until_ready(tada.estimate(problem).log_hazard_ratio)
+
+    times = {"gradient": _warm_seconds(fitted.gradient, 7), "estimate": _warm_seconds(estimate, 7)}
+    return times | {"megabytes": peak_megabytes()}
 
 
-def throughput() -> dict[str, float]:
-    """Steady seconds for a bootstrap and for a slice of the grid, on the cores allowed."""
-    trial = scenario_one(200)
-    _fit(trial)
+@functools.cache
+def _warmed_cells(replicates: int) -> Callable[[], Any]:
+    options = {"scenario": [1, 2, 3], "censoring": [20, 50], "replicates": replicates}
+    work = functools.partial(tada.simulate, "main", **options)
+    work()
+    return work
 
-    def grid(scenario: list[int]) -> None:
-        tada.simulate("main", scenario=scenario, replicates=50, censoring=[20, 50])
 
-    grid([1])
-    return {
-        "bootstrap": seconds(lambda: _fit(trial, bootstrap=20_000), 5),
-        "grid": seconds(lambda: grid([1, 2, 3]), 3),
-    }
+def cells(replicates: int) -> dict[str, float]:
+    """Six cells of the main grid, warm."""
+    return {"seconds": timed(_warmed_cells(replicates))[1]}
 
 
 def awkward(covariates: int, intercept: float) -> dict[str, float]:
@@ -108,7 +103,7 @@ def awkward(covariates: int, intercept: float) -> dict[str, float]:
     extra = [f"w{j}" for j in range(covariates - 3)]
     trial[extra] = np.random.default_rng(1).normal(size=(1000, len(extra)))
     target = tada.Target(**TARGET | {"mean": TARGET["mean"] | dict.fromkeys(extra, 0.02)})
-    first, warm = (seconds(lambda: tada.transport(trial, target, **COLUMNS)) for _ in range(2))
+    first, warm = (timed(tada.transport, trial, target, **COLUMNS)[1] for _ in range(2))
     return {"compile": first - warm, "seconds": warm / 201, "censored": 1 - trial["event"].mean()}
 
 
@@ -129,25 +124,11 @@ def single_precision() -> dict[str, float]:
     }
 
 
-def limits() -> dict[str, float]:
-    """Seconds per exponential and per multiply-add, at best, in float64."""
-    import jax
-    import jax.numpy as jnp
-
-    with jax.enable_x64(True):
-        repeated = jax.jit(lambda x: jax.lax.fori_loop(0, 2000, lambda _, x: jnp.exp(-x), x))
-        product, vector, matrix = jax.jit(jnp.matmul), jnp.ones(4000), jnp.ones((1000, 1000))
-        exponential = min(seconds(lambda: repeated(vector).block_until_ready()) for _ in range(20))
-        multiply = min(
-            seconds(lambda: product(matrix, matrix).block_until_ready()) for _ in range(10)
-        )
-    return {
-        "exponential": exponential / 8e6,
-        "multiply_add": multiply / 1e9,
-        "device": jax.devices()[0].device_kind,
-    }
+def device() -> str:
+    """The kind of device that JAX uses."""
+    return jax.devices()[0].device_kind
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tada.TadaWarning)
-    print(json.dumps(globals()[sys.argv[1]](**json.loads(sys.argv[2]))))
+    serve(globals())

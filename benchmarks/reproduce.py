@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks import pages
-from benchmarks.jobs import seconds
+from benchmarks.processes import timed
 from benchmarks.published import KEYS, beside_paper
 
 PAGE = "paper.md"
@@ -26,7 +26,7 @@ def main(folder: Path) -> None:
     """Run or resume, then compare."""
     fresh = not folder.exists()
     command = [sys.executable, "-m", "tada_jax", "simulate", "--study", "all", "--out", folder]
-    elapsed = seconds(lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL))
+    _, elapsed = timed(subprocess.run, command, check=True, stdout=subprocess.DEVNULL)
     summary = pd.read_csv(folder / "summary.csv")
     if fresh:
         megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
