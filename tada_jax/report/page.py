@@ -9,6 +9,7 @@ import io
 import platform
 import warnings
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -30,6 +31,8 @@ from tada_jax.sensitivity.probe import Probe
 from tada_jax.version import __version__
 
 _UNPLOTTED = ("rounding", "target_error", "tipping_point", "influence")
+_MOST_AT_ONCE = 10_000
+"""With more patients, plots and analyses take turns, so that their memory does not add up."""
 
 
 class _Block(NamedTuple):
@@ -45,8 +48,7 @@ def _picture(draw: Callable[[Any], Any], width: float = 5.2, height: float = 3.3
     matplotlib = optional("matplotlib", "report", "The report")
     figure, stream = canvas.figure(width, height), io.BytesIO()
     settings = {"svg.fonttype": "none", "svg.hashsalt": "tada", "font.size": 9.5}
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # The browser supplies the fonts.
+    with matplotlib.rc_context(settings):
         draw(figure.subplots())
         figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
@@ -55,6 +57,13 @@ def _picture(draw: Callable[[Any], Any], width: float = 5.2, height: float = 3.3
 def _block(section: Section, draw: Callable[[Any], Any] | None = None, **size: float) -> _Block:
     picture = None if draw is None else _picture(draw, **size)
     return _Block(as_html([section], "h3"), picture, f"Plot: {section.title}")
+
+
+def _curves(result: Result) -> list[_Block]:
+    if result.outcome is not None:
+        return []
+    draw = functools.partial(curve_plots.curves, result)
+    return [_block(Section("Survival curves"), draw, width=7.6, height=4.8)]
 
 
 def _diagnostics(result: Result) -> list[_Block]:
@@ -122,33 +131,46 @@ def check_report(path: FilePath) -> None:
         optional(module, "report", "The report")
 
 
-def write_report(
-    result: Result, path: FilePath, times: Times | None, answers: Iterable[Answer] | None = None
-) -> None:
-    """Write the page. Without `answers`, the overview of the main measure is run."""
-    check_report(path)
+def _contents(
+    result: Result, times: Times | None, answers: Iterable[Answer] | None
+) -> tuple[Section, dict[str, list[_Block]]]:
+    """The headline, and the blocks under each heading."""
     probe = Probe(result, None) if answers is None else None
     if probe is not None:
         probe.compile_ahead()
     headline, *rest = sections(result, times, warnings=False)
-    results = [_block(section) for section in rest]
-    if result.outcome is None:
-        curves = functools.partial(curve_plots.curves, result)
-        results.insert(0, _block(Section("Survival curves"), curves, width=7.6, height=4.8))
-    checks = _diagnostics(result)
+    with ThreadPoolExecutor(1) as pool:
+        # The plots keep one core busy, while the analyses wait for their programs and search.
+        drawing = pool.submit(lambda: (_curves(result), _diagnostics(result)))
+        if result.n > _MOST_AT_ONCE:
+            drawing.result()
+        found = list(answers or ()) if probe is None else overview(probe)
+        curves, checks = drawing.result()
+    results = [*curves, *map(_block, rest)]
     sensitivity = [
         _block(
             answer_section(x),
             None if x.name in _UNPLOTTED else functools.partial(sensitivity_plots.draw, x),
         )
-        for x in (answers or () if probe is None else overview(probe))
+        for x in found
     ]
+    return headline, {"Results": results, "Diagnostics": checks, "Sensitivity": sensitivity}
+
+
+def write_report(
+    result: Result, path: FilePath, times: Times | None, answers: Iterable[Answer] | None = None
+) -> None:
+    """Write the page. Without `answers`, the overview of the main measure is run."""
+    check_report(path)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # The browser supplies the fonts.
+        headline, parts = _contents(result, times, answers)
     template = importlib.resources.files("tada_jax.report").joinpath("page.html").read_text("utf-8")
     environment = optional("jinja2", "report", "The report").Environment(autoescape=True)
     page = environment.from_string(template).render(
         headline=headline,
         warnings=result.warnings,
-        parts={"Results": results, "Diagnostics": checks, "Sensitivity": sensitivity},
+        parts=parts,
         methods=methods_paragraph(result),
         provenance=as_html([_provenance(result)]),
     )
