@@ -154,6 +154,8 @@ class Bootstrap:
             else:
                 head = self._fit(ORIGINAL)
             self._begin(head)
+            if problem.outcome_terms is not None and self.lanes > 1:
+                self._restart()
             self.variant = self._under(other_caps, other) if other_caps else None
 
     def _begin(self, head: Chunk) -> None:
@@ -165,6 +167,14 @@ class Bootstrap:
         self._inputs = jax.device_put(Packed.of((problem, plan, self.weights.coefficients)))
         self._head = head._replace(weights=None)
         self._kept: dict[bool, list[Chunk]] = {}
+
+    def _restart(self) -> None:
+        """Fit the first chunk's resamples again, from the sample's coefficients like all others.
+
+        An outcome model's predictions read those that a resample does not determine.
+        """
+        both = jax.device_get((self._head, self._fit(ORIGINAL)._replace(weights=None)))
+        self._head = jax.tree.map(lambda old, new: np.concatenate([old[:1], new[1:]]), *both)
 
     def _under(self, caps: dict[str, Array], head: Chunk | None) -> "Bootstrap":
         other, (problem, *rest) = copy.copy(self), self._inputs.unpack()

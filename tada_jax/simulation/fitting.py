@@ -230,8 +230,13 @@ def program_arguments(task: Task, drawn: Drawn) -> tuple[Any, ...]:
     effort = task.effort(layout.n, 2 * (task.resamples + 5))
     size = Size(padded_size(layout.n), len(layout.names) + len(layout.moments.owners))
 
+    # An outcome model's rows can depend on which resamples share the sample's group.
+    wide = effort is Effort.FULL and not any(
+        design.options(x).models_outcome for x in design.methods
+    )
+
     def lanes(fits: int) -> int:
-        return min(fits, runtime.lanes(size, fits, wide=effort is Effort.FULL))
+        return min(fits, runtime.lanes(size, fits, wide))
 
     methods = [_method(task, method, lanes) for method in design.methods]
     batch = max(1, min(task.size, runtime.capacity(size) // methods[0][0].lanes))

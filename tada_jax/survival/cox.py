@@ -58,7 +58,7 @@ class CoxFit(eqx.Module):
         return jnp.exp(jnp.minimum(dot(self.coefficients, covariates) - self.offset, ceiling))
 
 
-@functools.partial(jax.jit, static_argnames="ties")
+@functools.partial(jax.jit, static_argnames=("ties", "ahead"))
 def fit_cox(
     covariates: Float[Array, "terms patients"],
     happened: Float[Array, " patients"],
@@ -66,8 +66,13 @@ def fit_cox(
     timeline: Timeline,
     ties: str,
     start: Float[Array, " terms"],
+    ahead: bool = False,
 ) -> CoxFit:
-    """Maximise `log_partial_likelihood` for sorted rows, with `counts` as the case weights."""
+    """Maximise `log_partial_likelihood` for sorted rows, with `counts` as the case weights.
+
+    A coefficient that the data do not determine stays at its `start`. With `ahead`, many resamples
+    are quicker, and it may not: so use that only if the model predicts for no other patients.
+    """
     standardised, scale = standardise(covariates)
     columns = Columns.of(standardised)
     events = counts * happened
@@ -79,7 +84,7 @@ def fit_cox(
         share, departed = timeline.efron((events > 0).astype(events.dtype))
         mass, tied = share * take(collected, timeline.first), (events > 0, departed, timeline)
     data = Nested(columns, counts, columns.sums(events), mass, tied)
-    start = head_start(start * scale, standardised, happened, counts)
+    start = head_start(start * scale, standardised, happened, counts) if ahead else start * scale
     coefficients, converged = minimise(nested_log_sums, start, data)
     score, top, _ = shifted_terms(dot(coefficients, standardised), counts)
     rate = jnp.exp(score - top)

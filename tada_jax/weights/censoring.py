@@ -64,7 +64,7 @@ def fit_censoring(
     """An unweighted Cox model of dropout for each row of `counts`. No patient is in two."""
 
     def fit(counts: Array, start: Array) -> CoxFit:
-        return fit_cox(terms, dropout, counts, timeline, ties, start)
+        return fit_cox(terms, dropout, counts, timeline, ties, start, ahead=True)
 
     if len(counts) == 1:
         one = fit(counts[0], start[0])

@@ -54,6 +54,16 @@ def test_a_covariate_that_separates_in_some_resamples(monkeypatch):
     assert_agree(*wide_and_shared(monkeypatch, trial, censoring=["age", "rare"]), 1e-6)
 
 
+def test_a_coefficient_that_a_resample_cannot_determine_is_the_samples_in_any_chunk(monkeypatch):
+    trial = make_trial(2, N)
+    died = trial[trial["event"] == 1].sort_values("time").groupby("arm").nth([20, 35])
+    trial["rare"] = trial.index.isin(died.index).astype(int)
+    options = {"estimator": "standardized", "outcome_model": ["age", "rare"]}
+    wide, shared = wide_and_shared(monkeypatch, trial, **options)
+    assert_agree(wide, shared, 1e-6)
+    assert_agree(wide, point(trial, bootstrap=200, chunk_size=1, **options), 1e-6)
+
+
 def test_many_options_at_once(monkeypatch):
     options = {"ties": "efron", "stratify": True, "target_error": True, "horizon": 12}
     options["truncate"] = tada.Caps(0.97, censoring=0.9)
