@@ -100,13 +100,13 @@ def _warm(trees: Trees, turns: int, cores: int, n: int, bootstrap: int) -> dict[
         return _alternate(workers, once, turns, f"{n:,} patients")
 
 
-def resample(trees: Trees, turns: int = 5) -> Rows:
+def resample(trees: Trees, turns: int = 15) -> Rows:
     """A warm resample on one core."""
     for n in (200, 1000, 30_000):
         yield WORK[n], _warm(trees, turns, 1, n, RESAMPLES[n])
 
 
-def million(trees: Trees, turns: int = 3) -> Rows:
+def million(trees: Trees, turns: int = 15) -> Rows:
     """A warm fit of a million patients."""
     yield WORK["million"], _warm(trees, turns, 2, MILLION, 0)
 
