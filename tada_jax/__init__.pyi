@@ -15,6 +15,7 @@ from .errors import TargetError as TargetError
 from .estimators.estimate import Estimate as Estimate
 from .estimators.estimate import estimate as estimate
 from .estimators.problem import Problem as Problem
+from .inputs.curves.rebuild import reconstruct as reconstruct
 from .inputs.options.groups import Caps as Caps
 from .inputs.options.groups import Censoring as Censoring
 from .inputs.options.groups import Outcome as Outcome

@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from tada_jax.api.fit import Fit, result_of
 from tada_jax.api.strategies import results_of
 from tada_jax.report import curve_plots, weight_plots
+from tada_jax.report import reconstruction as rebuilt
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,6 +20,7 @@ __all__ = [
     "curves",
     "follow_up",
     "proportional_hazards",
+    "reconstruction",
     "strategies",
     "weight_histogram",
     "weights_over_time",
@@ -26,6 +30,11 @@ __all__ = [
 def curves(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """The original and the weighted curves, with bands, medians and numbers at risk."""
     return curve_plots.curves(result_of(fit), ax)
+
+
+def reconstruction(patients: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
+    """The curve of the patients that `reconstruct` returned, over the digitised points."""
+    return rebuilt.plot(patients, ax)
 
 
 def follow_up(fit: Fit, ax: "Axes | None" = None) -> "Axes":

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from tada_jax.cli import analyse, console, simulate, targets
+from tada_jax.cli import analyse, console, curves, simulate, targets
 from tada_jax.errors import TadaError, TadaWarning
 from tada_jax.version import __version__
 
@@ -25,6 +25,7 @@ for command in (
     analyse.compare,
     targets.target,
     targets.template,
+    curves.reconstruct,
     simulate.simulate,
 ):
     app.command()(command)

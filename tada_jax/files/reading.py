@@ -11,9 +11,10 @@ from tada_jax.files.cells import tidy_text, to_frame
 from tada_jax.files.dataset_json import DATASET_JSON
 from tada_jax.files.paths import FilePath, checked_path
 from tada_jax.files.statistical import STATISTICAL, read_statistical
-from tada_jax.files.text import decode, split_text
+from tada_jax.files.text import Grid, decode, split_text
 from tada_jax.files.workbooks import is_workbook, read_workbook
 
+_GRID_MEGABYTES = 20
 _TEXT_MEGABYTES = 300
 _BINARY_MEGABYTES = 2000
 
@@ -54,3 +55,12 @@ def read_frame(
     file, source = checked_path(path, _megabytes(Path(str(path))))
     with unpacked(file, sheet, _megabytes, usual) as plain:
         return _read(plain, sheet_inside(file, sheet), decimal, encoding, notes), source
+
+
+def read_grid(path: FilePath, sheet: str | None, notes: list[str]) -> Grid:
+    """The cells of a small text file or workbook, for a table that may have no header."""
+    file, _ = checked_path(path, _GRID_MEGABYTES)
+    if is_workbook(file):
+        return read_workbook(file, sheet, _TEXT_MEGABYTES)
+    text = decode(file.read_bytes(), file.name, None, notes, remedy="save it as UTF-8 CSV")
+    return split_text(text, file.name)
