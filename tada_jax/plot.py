@@ -1,13 +1,13 @@
 """Diagnostic plots. Each takes a fit and optionally an Axes, and returns the Axes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from tada_jax.api.fit import Fit, result_of
 from tada_jax.api.strategies import results_of
-from tada_jax.report import curve_plots, weight_plots
+from tada_jax.report import curve_plots, effect_plots, weight_plots
 from tada_jax.report import reconstruction as rebuilt
 
 if TYPE_CHECKING:
@@ -19,6 +19,8 @@ __all__ = [
     "censoring_model",
     "curves",
     "follow_up",
+    "forest",
+    "log_cumulative_hazard",
     "proportional_hazards",
     "reconstruction",
     "strategies",
@@ -30,6 +32,20 @@ __all__ = [
 def curves(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """The original and the weighted curves, with bands, medians and numbers at risk."""
     return curve_plots.curves(result_of(fit), ax)
+
+
+def log_cumulative_hazard(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+    """Each arm's log(-log S) against log time. Parallel lines mean proportional hazards."""
+    return curve_plots.log_cumulative_hazard(result_of(fit), ax)
+
+
+def forest(
+    fit: Fit, ax: "Axes | None" = None, subgroups: str | Sequence[str] | None = None
+) -> "Axes":
+    """The main effect, any naive comparison, and subgroups: those named, or else the fit's own."""
+    result, names = result_of(fit), [subgroups] if isinstance(subgroups, str) else subgroups
+    tables = result.subgroups if names is None else [fit.subgroups(name) for name in names]
+    return effect_plots.forest(result, tables, ax)
 
 
 def reconstruction(patients: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":

@@ -77,13 +77,14 @@ def final_ess(result: Result) -> float:
 
 def arm_sizes(result: Result) -> pd.DataFrame:
     """Each arm's patients, events and censored, and its ESS after tilting and in the end."""
-    problem, weights = result.inputs.problem, (result.participation, diagnostics.at_start(result))
-    rows = []
+    weights = [diagnostics.everyones(result, x) for x in (diagnostics.tilted, diagnostics.at_start)]
+    rows, arm, happened = [], result.of_everyone("arm"), result.happened
     for code, name in enumerate(result.arms):
-        inside = np.asarray(problem.arm) == code
-        size, events = int(inside.sum()), int(np.asarray(problem.event) @ inside)
+        inside = arm == code
+        size, events = int(inside.sum()), 0 if happened is None else int(happened[inside].sum())
         rows.append(
             (name, size, events, size - events, *(effective_size(w * inside) for w in weights))
         )
     table = pd.DataFrame(rows, columns=["arm", "n", "events", "censored", "ess", "final_ess"])
-    return table if result.outcome is None else table.drop(columns=["events", "censored"])
+    unknown = ["events"] * (happened is None) + ["censored"] * bool(result.outcome)
+    return table.drop(columns=unknown)

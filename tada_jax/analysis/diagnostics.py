@@ -1,5 +1,6 @@
 """The weights and the fitted models, for inspection and for export."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from tada_jax.analysis.result import Result
+from tada_jax.analysis.result import Result, Side
 from tada_jax.errors import OptionError
 from tada_jax.estimators.base import FittedWeights
 from tada_jax.estimators.estimate import solve
@@ -57,87 +58,112 @@ def raw_shares(result: Result, edges: np.ndarray) -> np.ndarray:
     return _run(result, _pool_shares, result.weights.final.pool, edges.astype(result.runtime.dtype))
 
 
-def weights_at(result: Result, rows: np.ndarray) -> np.ndarray:
-    """Final weights: at a row per patient, or everyone's at each row of a column vector."""
+def weights_at(result: Result, rows: np.ndarray, side: Side | None = None) -> np.ndarray:
+    """Final weights: at a row per patient, or everyone's at each row of a column vector.
+
+    They are the trial's, unless another side is given.
+    """
+    side = side or result.sides[0]
     if rows.ndim == 1:
-        rows = np.pad(rows, (0, len(result.problem.time) - len(rows)))
-    weights = _run(result, _used, result.weights, rows.astype(np.int32))
-    return np.asarray(weights, float)[..., : result.n]
+        rows = np.pad(rows, (0, len(side.weights.participation) - len(rows)))
+    weights = _run(result, _used, side.weights, rows.astype(np.int32))
+    return np.asarray(weights, float)[..., : len(side.arm)]
 
 
-def at_start(result: Result) -> np.ndarray:
+def at_start(result: Result, side: Side | None = None) -> np.ndarray:
     """Each patient's final weight at time 0, in the problem's order."""
-    return weights_at(result, np.zeros(result.n, int))
+    return weights_at(result, np.zeros(len((side or result.sides[0]).arm), int), side)
 
 
-def at_exit(result: Result) -> np.ndarray:
+def at_exit(result: Result, side: Side | None = None) -> np.ndarray:
     """Each patient's final weight at their own time."""
-    return weights_at(result, np.arange(result.n))
+    return weights_at(result, np.arange(len((side or result.sides[0]).arm)), side)
 
 
-def rows_at(result: Result, times: np.ndarray) -> np.ndarray:
+def tilted(result: Result, side: Side) -> np.ndarray:
+    """Each patient's tilting weight, which in a comparator is 1."""
+    return np.asarray(side.weights.participation, float)[: len(side.arm)]
+
+
+def everyones(result: Result, weights: Callable[[Result, Side], np.ndarray]) -> np.ndarray:
+    """`tilted`, `at_start` or `at_exit`, in the order of `Result.of_everyone`."""
+    return np.concatenate([weights(result, side) for side in result.sides])
+
+
+def rows_at(side: Side, times: np.ndarray) -> np.ndarray:
     """The first sorted patient still at risk at each time."""
-    time = np.asarray(result.inputs.problem.time)
+    time = np.asarray(side.problem.time)
     return np.searchsorted(time, times - tie_slack(times, time[-1], np))
 
 
 def at_risk(result: Result, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Raw and weighted numbers at risk, of shape `(arms, times)`."""
-    rows, patients = rows_at(result, times), result.n
-    member = np.asarray(result.inputs.problem.arm) == np.arange(len(result.arms))[:, None]
-    present = np.arange(patients) >= rows[:, None]
-    weights = weights_at(result, np.minimum(rows, patients - 1)[:, None])
-    return member @ present.T.astype(int), member @ (weights * present).T
+    raw, weighted = np.zeros((len(result.arms), len(times)), int), 0.0
+    for side in result.sides:
+        rows, patients = rows_at(side, times), len(side.arm)
+        member = side.arm == np.arange(len(result.arms))[:, None]
+        present = np.arange(patients) >= rows[:, None]
+        weights = weights_at(result, np.minimum(rows, patients - 1)[:, None], side)
+        raw, weighted = (
+            raw + member @ present.T.astype(int),
+            weighted + member @ (weights * present).T,
+        )
+    return raw, np.asarray(weighted)
 
 
 def unweighted_survival(result: Result, times: np.ndarray) -> np.ndarray:
     """Each arm's plain Kaplan-Meier curve at `times`; NaN beyond its follow-up."""
     with result.runtime.active():
-        curves = _run(result, _curves, unadjusted(result.problem))
+        naive = result.naive
+        curves = (
+            naive.estimate.curves if naive else _run(result, _curves, unadjusted(result.problem))
+        )
     return np.where(times[None] > curves.follow_up[:, None], np.nan, curves.survival(times, np))
 
 
-def _identity(result: Result, patient: np.ndarray) -> dict[str, np.ndarray]:
-    inputs = result.inputs
-    arm = np.asarray(inputs.problem.arm).astype(int)[patient]
-    index = inputs.frame.index.to_flat_index().to_numpy()
+def _identity(result: Result, side: Side, patient: np.ndarray) -> dict[str, Any]:
+    arm, index = side.arm[patient], side.index.to_flat_index().to_numpy()
     return {
-        "row": index[inputs.order[patient]],
-        "arm": np.array(inputs.arms, object)[arm],
-        "treated": arm,
-    }
+        "row": index[np.asarray(side.problem.row).astype(int)[patient]],
+        "arm": np.array(result.arms, object)[arm],
+        "treated": arm % 2,
+    } | ({"source": side.name} if result.comparison else {})
 
 
-def patient_weights(result: Result) -> pd.DataFrame:
-    """A row per patient, in the trial's order."""
-    patient, problem = np.argsort(result.inputs.order), result.inputs.problem
-    figures = {
-        "participation": result.participation,
-        "weight_at_start": at_start(result),
-    }
+def given_order(result: Result) -> np.ndarray:
+    """From the order of `Result.of_everyone` to that of the trial's and the comparator's rows."""
+    later = np.arange(sum(len(side.arm) for side in result.sides)) >= result.n
+    return np.lexsort([result.of_everyone("row"), later])
+
+
+def _side_weights(result: Result, side: Side) -> pd.DataFrame:
+    problem, patient = side.problem, np.argsort(np.asarray(side.problem.row))
+    figures = {"participation": tilted(result, side), "weight_at_start": at_start(result, side)}
     if result.outcome is None:
         follow_up = {
             "time": np.asarray(problem.time),
             "event": np.asarray(problem.event).astype(int),
         }
-        figures = follow_up | figures | {"weight_at_exit": at_exit(result)}
-    return pd.DataFrame(_identity(result, patient) | {k: v[patient] for k, v in figures.items()})
+        figures = follow_up | figures | {"weight_at_exit": at_exit(result, side)}
+    elif result.comparison:
+        figures = {"outcome": np.asarray(problem.response)} | figures
+    in_order = {name: values[patient] for name, values in figures.items()}
+    return pd.DataFrame(_identity(result, side, patient) | in_order)
 
 
-def start_stop(result: Result) -> pd.DataFrame:
-    """A row per patient and stretch of constant weight, in the trial's order."""
-    problem, patients = result.inputs.problem, result.n
-    if result.outcome is not None or problem.outcome_terms is not None:
-        raise OptionError(
-            "A start-stop table reproduces the weighted survival estimator only, without an "
-            "outcome model. Use weights() for each patient's weight."
-        )
+def patient_weights(result: Result) -> pd.DataFrame:
+    """A row per patient, in the trial's order and then in any comparator's."""
+    return pd.concat([_side_weights(result, side) for side in result.sides], ignore_index=True)
+
+
+def _spells(result: Result, side: Side, origin: float) -> pd.DataFrame:
+    problem, patients = side.problem, len(side.arm)
     time = np.asarray(problem.time, float)
     distinct = np.unique(time)
-    hazard = result.weights.final.pool.weights.hazard
+    hazard = side.weights.final.pool.weights.hazard
     firsts = np.searchsorted(time, distinct)
     weighted_for = (
-        problem.dropout if result.weights.administrative is None else 1 - np.asarray(problem.event)
+        problem.dropout if side.weights.administrative is None else 1 - np.asarray(problem.event)
     )
     lost = np.add.reduceat(np.asarray(weighted_for), firsts) > 0
     # Weights change only after a time at which somebody is censored.
@@ -148,12 +174,12 @@ def start_stop(result: Result) -> pd.DataFrame:
             f"The start-stop table could have {total:,} rows, over the limit of "
             f"{_MAX_EXPORT_ROWS:,}. Round the times, or export a row per patient with weights()."
         )
-    starts = np.append(0.0 if distinct[0] > 0 else -1.0, distinct[:-1])[opens]
+    starts = np.append(origin, distinct[:-1])[opens]
     height = max(1, min(len(rows), _BLOCK_CELLS // patients))
     parts, previous = [], np.full(patients, np.nan)
     for first in range(0, len(rows), height):
         block = rows[first : first + height]
-        weights = weights_at(result, np.resize(block, height)[:, None])[: len(block)]
+        weights = weights_at(result, np.resize(block, height)[:, None], side)[: len(block)]
         changed = weights != np.vstack([previous, weights[:-1]])
         step, patient = np.nonzero(
             changed & (np.arange(patients) >= block[:, None]) & (weights > 0)
@@ -161,13 +187,24 @@ def start_stop(result: Result) -> pd.DataFrame:
         parts.append((patient, starts[first + step], weights[step, patient]))
         previous = weights[-1]
     patient, start, weight = (np.concatenate(part) for part in zip(*parts, strict=True))
-    order = np.lexsort([start, result.inputs.order[patient]])
+    order = np.lexsort([start, np.asarray(problem.row)[patient]])
     patient, start, weight = patient[order], start[order], weight[order]
     last = np.append(patient[1:] != patient[:-1], True)
     stop = np.where(last, time[patient], np.roll(start, -1))
     event = last * np.asarray(problem.event).astype(int)[patient]
     spells = {"start": start, "stop": stop, "event": event, "weight": weight}
-    return pd.DataFrame(_identity(result, patient) | spells)
+    return pd.DataFrame(_identity(result, side, patient) | spells)
+
+
+def start_stop(result: Result) -> pd.DataFrame:
+    """A row per patient and stretch of constant weight, in the order of `patient_weights`."""
+    if result.outcome is not None or result.problem.outcome_terms is not None:
+        raise OptionError(
+            "A start-stop table reproduces the weighted survival estimator only, without an "
+            "outcome model. Use weights() for each patient's weight."
+        )
+    origin = 0.0 if result.of_everyone("time").min() > 0 else -1.0
+    return pd.concat([_spells(result, side, origin) for side in result.sides], ignore_index=True)
 
 
 def censoring_model(result: Result) -> pd.DataFrame:

@@ -1,14 +1,18 @@
 """Measures and curves read from a result, and their limits. Ratios are on the log scale."""
 
 import dataclasses
+import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from tada_jax.analysis.result import Result
+from tada_jax.checks import is_number
 from tada_jax.errors import OptionError, listed
 from tada_jax.inference import influence
 from tada_jax.inference.intervals import Limits, spread
 from tada_jax.measures.base import Measure, Request
+from tada_jax.measures.catalogue import parse_all, parse_one, usual_measures
 from tada_jax.measures.curves import on_curves
 
 
@@ -25,19 +29,35 @@ def within_follow_up(result: Result, request: Request) -> Request:
     return dataclasses.replace(request, measure=request.measure.until(extinct))
 
 
+def one_request(result: Result, measure: str | None) -> Request:
+    """A single measure by name; by default the main effect, or one arm's survival at mid-time."""
+    if measure is None:
+        usual, times = usual_measures(len(result.arms), result.outcome), result.regular_times()
+        measure = usual[0] if usual else f"survival:{times[(len(times) - 1) // 2]}"
+    request = parse_one(measure, result.arms, result.outcome, result.inputs.terms_of)
+    return within_follow_up(result, request)
+
+
+def requests_for(result: Result, measures: Iterable[str]) -> list[Request]:
+    """The numbers that some names stand for."""
+    return parse_all(measures, result.arms, result.outcome, result.inputs.terms_of)
+
+
 def influences(result: Result, measure: Measure) -> tuple[np.ndarray, np.ndarray]:
-    """Each patient's influence on a measure, and its slopes in the target's statistics."""
-    measure = result.runtime.typed(measure)
+    """Everyone's influence on a measure, and its slopes in the target's statistics."""
+    measure, problem = result.runtime.typed(measure), result.problem
     with result.runtime.active():
-        _, slopes, gradient = influence.backward(
-            influence.effort(result.problem), result.problem, measure
-        )
-    return np.asarray(slopes, np.float64)[: result.n], np.asarray(gradient, np.float64)
+        _, slopes, gradient = influence.backward(influence.effort(problem), problem, measure)
+    present = [np.asarray(x.row) >= 0 for x in (problem, problem.comparator) if x is not None]
+    return np.asarray(slopes, np.float64)[np.concatenate(present)], np.asarray(gradient, np.float64)
 
 
-def _sandwich(result: Result, measure: Measure) -> float:
-    root = result.target_root if result.options.target_error else None
-    return influence.sandwich_error(*influences(result, measure), root)
+def _sandwich(result: Result, measure: Measure) -> np.ndarray:
+    """Independent contributions, whose squares sum to the variance."""
+    slopes, gradient = influences(result, measure)
+    return (
+        np.append(slopes, gradient @ result.target_root) if result.options.target_error else slopes
+    )
 
 
 def value_of(result: Result, request: Request) -> float:
@@ -47,21 +67,33 @@ def value_of(result: Result, request: Request) -> float:
     return result.bootstrap.of_sample(request.measure) + request.shift
 
 
-def _draws(result: Result, request: Request) -> np.ndarray:
+def variation(result: Result, request: Request) -> np.ndarray:
+    """A measure in each resample, or else the sandwich's contributions to it."""
+    if result.options.variance == "sandwich":
+        return _sandwich(result, request.measure)
     if request.headline:
         return result.log_ratios[1:]
     return result.bootstrap.of_resamples(request.measure)
 
 
-def limits_of(result: Result, request: Request, value: float) -> Limits:
-    """The limits of a measure that has this value."""
+def limits_from(result: Result, request: Request, value: float, varied: np.ndarray) -> Limits:
+    """The limits of a measure that has this value and this `variation`."""
+    level = result.options.level
     if result.options.variance == "sandwich":
-        error = np.asarray(_sandwich(result, request.measure))
-    elif request.anchor is None:
-        return Limits.percentile(_draws(result, request), request.log)
-    else:
-        error = spread(_draws(result, request))
-    return Limits.normal(request, value, error)
+        return Limits.normal(request, value, np.linalg.norm(varied), level)
+    if request.anchor is None:
+        return Limits.percentile(varied, request.log, level)
+    return Limits.normal(request, value, spread(varied), level)
+
+
+def null_of(request: Request, given: float | None) -> float:
+    """The value that a test is against, on the scale of estimation; NaN if there is none."""
+    if (null := request.null if given is None else given) is None:
+        return math.nan
+    low, high = (0, math.inf) if request.log else request.possible
+    if not (is_number(null) and low < null < high):
+        raise OptionError(f"null cannot be {null!r}. Give a possible value of the {request.words}.")
+    return math.log(null) if request.log else null
 
 
 def survival(result: Result, times: np.ndarray) -> np.ndarray:
@@ -70,20 +102,29 @@ def survival(result: Result, times: np.ndarray) -> np.ndarray:
     return np.where(times[None] > result.known_until[:, None], np.nan, values)
 
 
+def observed_survival(result: Result, times: np.ndarray) -> np.ndarray:
+    """The trial's Kaplan-Meier curves from `Estimate.observed`; NaN beyond their follow-up."""
+    sums = result.estimate.observed
+    assert sums is not None
+    at_risk, rows = np.asarray(sums.at_risk), np.searchsorted(sums.time, times, "right") - 1
+    values = np.cumprod(1 - np.asarray(sums.events) / np.where(at_risk > 0, at_risk, np.inf), 1)
+    return np.where(rows < 0, 1, np.where(at_risk > 0, values, np.nan)[:, rows])
+
+
 def survival_with_limits(result: Result, times: np.ndarray) -> tuple[np.ndarray, ...]:
     """`survival`, and its lower and upper limits."""
-    value = survival(result, times)
+    value, level = survival(result, times), result.options.level
     if result.options.variance == "bootstrap":
-        limits = Limits.percentile(result.bootstrap.survival(times))
+        limits = Limits.percentile(result.bootstrap.survival(times), level=level)
         return value, limits.low + 0 * value, limits.high + 0 * value
     error = np.full(value.shape, np.nan)
     for arm, step in np.argwhere((value > 0) & (value < 1)):
         measure = on_curves("survival", times[step], np.eye(len(value))[arm])
-        error[arm, step] = _sandwich(result, measure)
-    return value, *Limits.log_log(value, error)[1:3]
+        error[arm, step] = np.linalg.norm(_sandwich(result, measure))
+    return value, *Limits.log_log(value, error, level)[1:3]
 
 
 def median_with_limits(result: Result) -> tuple[np.ndarray, ...]:
     """Each arm's median, and its lower and upper limits; infinity where not reached."""
-    limits = Limits.percentile(result.medians[1:])
+    limits = Limits.percentile(result.medians[1:], level=result.options.level)
     return result.medians[0].astype(float), limits.low, limits.high

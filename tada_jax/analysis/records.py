@@ -9,6 +9,7 @@ import pandas as pd
 
 from tada_jax.analysis import capping, readings, tables
 from tada_jax.analysis.balance import arm_sizes, balance_table, final_ess
+from tada_jax.analysis.comparison import ASSUMPTIONS, within_trials
 from tada_jax.analysis.result import Result
 from tada_jax.analysis.tables import Times
 
@@ -56,19 +57,37 @@ def _uncapped(result: Result) -> dict[str, Any]:
     return ratio | {"effects": effects}
 
 
+def _comparison(result: Result, kind: str) -> dict[str, Any]:
+    other, anchored = result.sides[1], kind == "anchored"
+    events = None if result.happened is None else result.happened[result.n :].sum()
+    return {
+        "kind": kind,
+        "assumption": ASSUMPTIONS[kind],
+        "n": len(other.arm),
+        "events": events,
+        "common_arm": result.arms[0] if anchored else None,
+        "naive": result.naive_effects,
+        "within_trials": within_trials(result) if anchored else None,
+    }
+
+
 def record(result: Result, times: Times | None) -> dict[str, Any]:
     """What `--json` prints."""
-    options, compared = result.options, len(result.arms) == 2
+    options, (control, treated) = result.options, result.compared or (None, None)
     held, cutoff = capping.capped_from(result), result.inputs.cutoff
     headline = ("n", "events", "ess", "cap", "log_hazard_ratio", "hazard_ratio", "interval")
-    found = {name: getattr(result, name) for name in (*headline, "standard_error")}
+    found = {name: getattr(result, name) for name in (*headline, "standard_error", "p_value")}
     found |= {
         "censored": None if result.events is None else result.n - result.events,
-        "treated": result.arms[1] if compared else None,
-        "control": result.arms[0] if compared else None,
+        "treated": treated,
+        "control": control,
         "estimator": options.estimator,
         "horizon": options.horizon,
         "variance": options.variance,
+        "level": options.level,
+        "strata": result.inputs.rows.strata,
+        "comparison": result.comparison and _comparison(result, result.comparison),
+        "subgroups": [row for table in result.subgroups for row in plain(table)],
         "bootstrap": {"requested": options.resamples, "failed": result.failed_resamples},
         "effects": result.effects,
         "curves": [] if result.outcome else _curves(result, times),

@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from tada_jax.inference.bootstrap import Bootstrap
 from tada_jax.inference.devices import Runtime
 from tada_jax.inference.target_error import covariance_root
 from tada_jax.inputs.assemble import Inputs
+from tada_jax.inputs.comparator.assembling import arm_labels
 from tada_jax.inputs.options.arguments import Options
 from tada_jax.measures.base import Request
 from tada_jax.status import Status
@@ -24,6 +26,21 @@ from tada_jax.survival.timeline import tie_slack
 
 FEW_EVENTS = 5
 """With fewer in an arm, standard errors cannot be trusted, and no test is made."""
+
+
+class Side(NamedTuple):
+    """The trial or its comparator, with patients sorted by time and none absent.
+
+    Attributes:
+        arm: each patient's position in `Result.arms`.
+        index: the labels of the rows, in their own order.
+    """
+
+    name: str
+    problem: Problem
+    weights: FittedWeights
+    arm: np.ndarray
+    index: pd.Index
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -35,8 +52,10 @@ class Result:
         failures: the number of resamples that failed, by cause.
         log_ratios, medians: the sample's, and then each resample's.
         uncapped: the same fit without its caps or resamples, if it has a cap. It may have failed.
+        naive: the same comparison with no weight of any kind, if there is a comparator.
         requests: the measures of the summary.
-        effects: their table.
+        effects, naive_effects: their tables.
+        subgroups: a table for each column that the options name.
         warnings: what was adjusted or left out, and what makes the result doubtful.
     """
 
@@ -50,7 +69,10 @@ class Result:
     medians: np.ndarray
     requests: Sequence[Request]
     uncapped: "Result | None" = None
+    naive: "Result | None" = None
     effects: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    naive_effects: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    subgroups: list[pd.DataFrame] = dataclasses.field(default_factory=list)
     warnings: list[str] = dataclasses.field(default_factory=list)
 
     @property
@@ -65,8 +87,36 @@ class Result:
 
     @property
     def arms(self) -> list[str]:
-        """The arms' labels, control first."""
-        return self.inputs.arms
+        """The curves' labels, control first. An anchored comparator's two follow the trial's."""
+        return arm_labels(self.inputs.arms, self.inputs.comparator)
+
+    @property
+    def comparison(self) -> str | None:
+        """`anchored` or `unanchored`, if there is a comparator."""
+        return self.inputs.comparator and ("unanchored", "anchored")[len(self.inputs.arms) - 1]
+
+    @property
+    def compared(self) -> tuple[str, str] | None:
+        """The arms that effects compare: the reference, and then the treated."""
+        return (self.arms[-1 if len(self.arms) > 2 else 0], self.arms[1]) if self.arms[1:] else None
+
+    @functools.cached_property
+    def sides(self) -> list[Side]:
+        """The trial, and any comparator."""
+        own, other = self.inputs.problem, self.inputs.comparator
+        arm = np.asarray(own.arm).astype(int) + (self.comparison == "unanchored")
+        found = [Side("trial", own, self.weights, arm, self.inputs.frame.index)]
+        if other is not None:
+            arm = np.asarray(other.problem.arm).astype(int) + 2 * (self.comparison == "anchored")
+            found.append(
+                Side("comparator", other.problem, self.weights.comparator, arm, other.index)
+            )
+        return found
+
+    def of_everyone(self, field: str) -> np.ndarray:
+        """`time`, `event`, `arm` or the like: the trial's patients, and then the comparator's."""
+        holders = (side if field == "arm" else side.problem for side in self.sides)
+        return np.concatenate([np.asarray(getattr(x, field)) for x in holders])
 
     @property
     def n(self) -> int:
@@ -84,11 +134,26 @@ class Result:
         return None if self.outcome else int(np.count_nonzero(self.inputs.problem.event))
 
     @property
+    def happened(self) -> np.ndarray | None:
+        """Who had an event, in the order of `of_everyone`; `None` for a measurement or a count."""
+        field = {None: "event", "binary": "response"}.get(self.outcome)
+        return None if field is None else self.of_everyone(field) > 0
+
+    def events_among(self, inside: np.ndarray | bool = True) -> np.ndarray:
+        """Each arm's events among those with any weight: the rarer outcome, if it is binary.
+
+        Other outcomes count every patient.
+        """
+        arm, happened = self.of_everyone("arm"), self.happened
+        counted = np.full(len(arm), inside)
+        counted[: self.n] &= self.participation > 0
+        flags = [counted] if happened is None else [happened, ~happened][: 1 + bool(self.outcome)]
+        return np.min([np.bincount(arm[counted & x], minlength=len(self.arms)) for x in flags], 0)
+
+    @property
     def arm_events(self) -> np.ndarray:
-        """Each arm's number of events among the patients with any weight."""
-        problem = self.inputs.problem
-        counted = (np.asarray(problem.event) > 0) & (self.participation > 0)
-        return np.bincount(np.asarray(problem.arm).astype(int)[counted], minlength=len(self.arms))
+        """The same, among all patients."""
+        return self.events_among()
 
     @property
     def ess(self) -> float:
@@ -103,7 +168,7 @@ class Result:
     @property
     def log_hazard_ratio(self) -> float | None:
         """Treated over control; `None` with one arm, or without survival times."""
-        compared = len(self.arms) == 2 and self.outcome is None
+        compared = len(self.arms) > 1 and self.outcome is None
         return float(self.estimate.log_hazard_ratio) if compared else None
 
     @property
@@ -123,6 +188,17 @@ class Result:
         if self.standard_error is None:
             return None
         return float(self.effects["low"].iloc[0]), float(self.effects["high"].iloc[0])
+
+    @property
+    def p_value(self) -> float | None:
+        """That of the main effect, if there is one."""
+        value = self.effects["p_value"].iloc[0] if len(self.effects) else math.nan
+        return float(value) if math.isfinite(value) else None
+
+    @property
+    def percent(self) -> str:
+        """The confidence level, as in `95%`."""
+        return f"{100 * self.options.level:.10g}%"
 
     @property
     def failed_resamples(self) -> int:
@@ -158,9 +234,9 @@ class Result:
                 "This outcome is not a survival time, so it has no curves. Use effects()."
             )
 
-    def regular_times(self, most: int = 5) -> np.ndarray:
-        """Round times that span the follow-up that all arms share."""
-        end = np.min(self.estimate.curves.follow_up)
+    def regular_times(self, most: int = 5, longest: bool = False) -> np.ndarray:
+        """Round times that span the follow-up that all arms share, or else the longest."""
+        end = (np.max if longest else np.min)(self.estimate.curves.follow_up)
         end = float(end + tie_slack(end, self.estimate.curves.time[-1], np))
         if end <= 0:
             return np.zeros(1)

@@ -7,20 +7,25 @@ import numpy as np
 import pandas as pd
 
 from tada_jax.analysis.cautions.collect import cautions
+from tada_jax.analysis.comparison import naive_effects
+from tada_jax.analysis.readings import null_of
 from tada_jax.analysis.result import Result
+from tada_jax.analysis.subgroups import subgroups
 from tada_jax.analysis.tables import effects_of
-from tada_jax.errors import FitError
+from tada_jax.errors import FitError, OptionError
 from tada_jax.estimators.estimate import Estimate
-from tada_jax.estimators.problem import Problem, padded, uncapped
-from tada_jax.inference.bootstrap import Bootstrap
+from tada_jax.estimators.problem import Problem, padded, unadjusted, uncapped
+from tada_jax.inference.bootstrap import Bootstrap, Progress
 from tada_jax.inference.budget import Budget
 from tada_jax.inference.devices import Runtime
 from tada_jax.inference.resampling import Plan, key_words
 from tada_jax.inference.target_error import covariance_root, tilting_alone
 from tada_jax.inputs.assemble import Inputs, assemble
+from tada_jax.inputs.comparator.assembling import arm_labels
 from tada_jax.inputs.options.arguments import Options
 from tada_jax.inputs.target.feasibility import explain_unreachable
 from tada_jax.inputs.target.summaries import Target
+from tada_jax.measures.base import Request
 from tada_jax.measures.catalogue import parse_all, usual_measures
 from tada_jax.numerics.effort import Effort
 from tada_jax.status import Status
@@ -44,16 +49,53 @@ def _check_status(estimate: Estimate, inputs: Inputs) -> None:
     if status is Status.TARGET_UNREACHABLE:
         raise explain_unreachable(inputs.moments, inputs.tilted_groups())
     if status is not Status.OK:
-        raise FitError(status.message)
+        # Unlike units of time are a likely cause, and only the notes name them.
+        doubts = inputs.notes if inputs.comparator else []
+        raise FitError(" ".join([status.message, *doubts]))
 
 
-def _without_caps(result: Result, problem: Problem, alone: Bootstrap) -> Result:
-    log_ratios, medians = alone.gather(lambda fits: (fits.log_hazard_ratio, fits.median))
-    options = dataclasses.replace(result.options, bootstrap=0)
+def _result(
+    inputs: Inputs,
+    options: Options,
+    problem: Problem,
+    bootstrap: Bootstrap,
+    requests: list[Request],
+    progress: Progress | None = None,
+) -> Result:
+    statuses, log_ratios, medians = bootstrap.gather(
+        lambda fits: (fits.status, fits.log_hazard_ratio, fits.median), progress=progress
+    )
+    failures = collections.Counter(map(Status, statuses[1:][statuses[1:] != 0].tolist()))
     return Result(
-        result.inputs, options, result.runtime, problem, alone, collections.Counter(), log_ratios,
-        medians, result.requests,
+        inputs, options, bootstrap.runtime, problem, bootstrap, failures, log_ratios, medians,
+        requests,
     )  # fmt: skip
+
+
+def _with_naive(result: Result, plan: Plan, budget: Budget) -> Result:
+    """The comparison without weights, on the same resamples."""
+    with result.runtime.active():
+        problem = unadjusted(result.problem)
+    options = dataclasses.replace(result.options, target_error=False)
+    plan = dataclasses.replace(plan, target_root=None)
+    bootstrap = Bootstrap(problem, plan, budget, result.runtime, options.chunk_size)
+    naive = _result(result.inputs, options, problem, bootstrap, list(result.requests))
+    result = dataclasses.replace(result, naive=naive)
+    return dataclasses.replace(result, naive_effects=naive_effects(result, result.requests))
+
+
+def _requests(inputs: Inputs, options: Options) -> list[Request]:
+    """Everything that is asked for is checked first, so that a slip does not wait for the fit."""
+    arms, kind = arm_labels(inputs.arms, inputs.comparator), options.outcome_kind
+    names = [*usual_measures(len(arms), kind), *options.measures]
+    requests = parse_all(names, arms, kind, inputs.terms_of)
+    if options.null is not None:
+        if not requests:
+            raise OptionError("One arm has no effect to test. Name a measure, or leave null out.")
+        null_of(requests[0], options.null)
+    for name in options.subgroups:
+        inputs.baseline_column(name)
+    return requests
 
 
 def analyse(trial: pd.DataFrame, target: Target | None, options: Options) -> Result:
@@ -63,24 +105,25 @@ def analyse(trial: pd.DataFrame, target: Target | None, options: Options) -> Res
     runtime = Runtime(options.dtype, options.device)
     with runtime.active():
         inputs = assemble(trial, target, options)
-        budget = Budget(len(inputs.frame), int(options.resamples))
+        others = 0 if inputs.comparator is None else len(inputs.comparator.index)
+        budget = Budget(len(inputs.frame), int(options.resamples), others)
         problem = padded(inputs.problem, np, budget.rows)
         without = uncapped(problem)
-    # Measures are parsed first, so that a misspelling does not wait for the bootstrap.
-    names = [*usual_measures(len(inputs.arms), options.outcome_kind), *options.measures]
-    requests = parse_all(names, inputs.arms, options.outcome_kind)
+    requests = _requests(inputs, options)
 
     plan = _plan(inputs, problem, options, runtime, budget)
     other_caps = without.caps if options.binding_caps else None
     bootstrap = Bootstrap(problem, plan, budget, runtime, options.chunk_size, other_caps)
     _check_status(bootstrap.estimate, inputs)
-    statuses, log_ratios, medians = bootstrap.gather(
-        lambda fits: (fits.status, fits.log_hazard_ratio, fits.median), progress=progress
-    )
-    failures = collections.Counter(map(Status, statuses[statuses != 0].tolist()))
-    result = Result(
-        inputs, options, runtime, problem, bootstrap, failures, log_ratios, medians, requests
-    )
-    free = _without_caps(result, without, bootstrap.variant) if bootstrap.variant else None
-    result = dataclasses.replace(result, effects=effects_of(result, requests), uncapped=free)
-    return dataclasses.replace(result, warnings=[*inputs.notes, *cautions(result)])
+    result = _result(inputs, options, problem, bootstrap, requests, progress)
+    alone = dataclasses.replace(options, bootstrap=0)
+    variant = bootstrap.variant
+    free = None if variant is None else _result(inputs, alone, without, variant, requests)
+    effects = effects_of(result, requests, options.null)
+    result = dataclasses.replace(result, effects=effects, uncapped=free)
+    if inputs.comparator is not None:
+        result = _with_naive(result, plan, budget)
+    measure = requests[0].name if requests else None
+    groups = [subgroups(result, name, measure) for name in options.subgroups]
+    warnings = [*inputs.notes, *cautions(result), *(x for _, found in groups for x in found)]
+    return dataclasses.replace(result, subgroups=[table for table, _ in groups], warnings=warnings)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tada_jax.analysis.cautions.weights import NOTHING_MATCHED
 from tada_jax.analysis.result import Result
 from tada_jax.analysis.run import analyse
 from tada_jax.analysis.tables import Times, checked_times
@@ -48,7 +49,7 @@ def four_strategies(
     if isinstance(caps := options.truncate, Caps):
         raw = caps.raw_names() - {"censoring"}
         ignoring["truncate"] = dataclasses.replace(caps, censoring=None, raw=raw)
-    frame = full.inputs.frame  # Its attrs keep value labels, and which columns are categories.
+    frame = full.inputs.every_column()  # Its attrs keep labels, and which are categories.
     changes: dict[str, tuple[Target | None, dict[str, Any]]] = {
         "original": (None, untilted | ignoring | {"truncate": 1}),
         "censoring adjusted": (None, untilted | {"censoring": model}),
@@ -58,6 +59,8 @@ def four_strategies(
         name: analyse(frame, to, dataclasses.replace(options, **own))
         for name, (to, own) in changes.items()
     }
+    for result in results.values():
+        result.warnings[:] = [text for text in result.warnings if text != NOTHING_MATCHED]
     return results | {"TADA": full}, full.regular_times(6) if times is None else checked_times(
         times
     )

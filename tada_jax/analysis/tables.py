@@ -1,8 +1,8 @@
 """A result as DataFrames."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ import pandas as pd
 from tada_jax.analysis import readings
 from tada_jax.analysis.result import FEW_EVENTS, Result
 from tada_jax.errors import OptionError
+from tada_jax.inference.intervals import wald_test
 from tada_jax.measures.base import Request
-from tada_jax.measures.catalogue import parse_all
 
 Times = float | Sequence[float] | np.ndarray
 
@@ -50,25 +50,39 @@ def median(result: Result) -> pd.DataFrame:
     return pd.DataFrame({"arm": result.arms} | columns)
 
 
-def effects_of(result: Result, requests: Iterable[Request]) -> pd.DataFrame:
-    """A row per request."""
-    rows = []
-    for request in (readings.within_follow_up(result, each) for each in requests):
+def effects_of(result: Result, requests: Iterable[Request], *nulls: float | None) -> pd.DataFrame:
+    """A row per request. The first are tested against `nulls`, and the rest against no effect."""
+    rows, testable = [], result.arm_events.min() >= FEW_EVENTS
+    for each, given in zip(requests, itertools.chain(nulls, itertools.repeat(None)), strict=False):
+        request, null = readings.within_follow_up(result, each), readings.null_of(each, given)
         value = readings.value_of(result, request)
-        limits = readings.limits_of(result, request, value)
+        limits = readings.limits_from(result, request, value, readings.variation(result, request))
         figures = (float(request.reported(x)) for x in (value, limits.low, limits.high))
         error = float(limits.standard_error)
         usable = math.nan if limits.usable is None else int(limits.usable)
-        rows.append((request.name, request.words, *figures, error, request.log, usable))
+        shown = request.null if given is None else given
+        test = (
+            math.nan if shown is None else float(shown),
+            wald_test(value - null, error * testable),
+        )
+        rows.append((request.name, request.words, *figures, error, request.log, usable, *test))
     names = ["measure", "description", "estimate", "low", "high", "standard_error", "log_scale"]
-    return pd.DataFrame(rows, columns=[*names, "resamples"])
+    return pd.DataFrame(rows, columns=[*names, "resamples", "null", "p_value"])
 
 
-def effects(result: Result, *measures: str) -> pd.DataFrame:
+def usual_nulls(result: Result, requests: Iterable[Request]) -> list[float | None]:
+    """The option `null` for the main effect, and no effect for the others."""
+    main = [request.name for request in result.requests[:1]]
+    return [result.options.null if request.name in main else None for request in requests]
+
+
+def effects(result: Result, *measures: str, null: float | None = None) -> pd.DataFrame:
     """A row per number that the names stand for; without names, those of the summary."""
     if not measures:
-        return result.effects.copy()
-    return effects_of(result, parse_all(measures, result.arms, result.outcome))
+        return result.effects.copy() if null is None else effects_of(result, result.requests, null)
+    requests = readings.requests_for(result, measures)
+    nulls = usual_nulls(result, requests) if null is None else [null] * len(requests)
+    return effects_of(result, requests, *nulls)
 
 
 def rmst(result: Result, horizons: Times) -> pd.DataFrame:
@@ -82,7 +96,5 @@ def rmst(result: Result, horizons: Times) -> pd.DataFrame:
 def proportional_hazards(result: Result) -> pd.Series:
     """The drift of the log hazard ratio, and a Wald test of 0."""
     row = effects(result, "trend").iloc[0]
-    testable = row["standard_error"] and result.arm_events.min() >= FEW_EVENTS
-    score = abs(row["estimate"]) / row["standard_error"] if testable else math.nan
-    figures = {name: row[name] for name in ("estimate", "low", "high", "standard_error")}
-    return pd.Series(figures | {"p_value": 2 * NormalDist().cdf(-score)}, name="drift")
+    names = ("estimate", "low", "high", "standard_error", "p_value")
+    return pd.Series({name: row[name] for name in names}, name="drift")

@@ -7,32 +7,38 @@ from typing import Any
 import jax
 import pandas as pd
 
-from tada_jax.analysis import diagnostics, tables
+from tada_jax.analysis import diagnostics, readings, tables
 from tada_jax.analysis.balance import balance_table
 from tada_jax.analysis.cautions.collect import measure_cautions
+from tada_jax.analysis.comparison import naive_effects
 from tada_jax.analysis.records import record
 from tada_jax.analysis.result import Result
+from tada_jax.analysis.subgroups import subgroups
 from tada_jax.analysis.tables import Times
 from tada_jax.api.fronts import Displayed
 from tada_jax.api.sensitivity import Sensitivity
-from tada_jax.errors import warn
+from tada_jax.errors import OptionError, warn
 from tada_jax.files.paths import FilePath
-from tada_jax.measures.catalogue import parse_all
+from tada_jax.files.writing import check_workbook, write_workbook
 from tada_jax.report.page import write_report
 from tada_jax.report.render import Section
 from tada_jax.report.summary import sections
+from tada_jax.report.workbook import sheets
 from tada_jax.sensitivity.probe import Probe
 
 
 class Fit(Displayed):
-    """A transported result. Print it for a summary. Intervals are 95%; `low` and `high` in tables.
+    """A transported result. Print it for a summary. In tables, limits are `low` and `high`.
 
     Attributes:
-        n, events: the numbers of patients analysed and of their events.
+        n, events: the numbers of the trial's patients analysed and of their events.
         arms: the arms' labels, control first. Effects are treated over, or less, control.
+            An unanchored comparator is the control. An anchored one's two arms follow the
+            trial's, and effects are of the second arm against the fourth.
         log_hazard_ratio, hazard_ratio: `None` with one arm, or without survival times.
         interval: the hazard ratio's limits; `None` without resamples.
         standard_error: of the log hazard ratio.
+        p_value: of the main effect, from a two-sided Wald test against `null`.
         ess: the effective sample size of the tilting weights, before truncation. That of the
             final weights is in the summary and in `to_dict`.
         cap: the largest final weight allowed, before any weights for administrative censoring.
@@ -44,6 +50,7 @@ class Fit(Displayed):
         self.n, self.events, self.ess, self.cap = result.n, result.events, result.ess, result.cap
         self.log_hazard_ratio, self.hazard_ratio = result.log_hazard_ratio, result.hazard_ratio
         self.standard_error, self.interval = result.standard_error, result.interval
+        self.p_value = result.p_value
 
     def survival(self, times: Times | None = None) -> pd.DataFrame:
         """Columns `arm`, `time`, `survival`, `low`, `high`. NaN beyond an arm's follow-up."""
@@ -57,13 +64,32 @@ class Fit(Displayed):
         """Restricted mean survival time: columns `arm`, `horizon`, `rmst`, `low`, `high`."""
         return tables.rmst(self._result, horizon)
 
-    def effects(self, *measures: str) -> pd.DataFrame:
+    def effects(self, *measures: str, null: float | None = None) -> pd.DataFrame:
         """Measures by name, such as `"rmst_difference:1825"`; by default those of the summary.
 
-        For a ratio (`log_scale`), `standard_error` is that of its logarithm.
+        For a ratio (`log_scale`), `standard_error` is that of its logarithm. `p_value` tests
+        against no effect; or against `null`, for the measures named or else for the main one.
         """
-        table = tables.effects(self._result, *measures)
+        table = tables.effects(self._result, *measures, null=null)
         warn(*self._new_cautions(measures))
+        return table
+
+    def naive(self, *measures: str) -> pd.DataFrame:
+        """Like `effects`, for the comparison with the comparator when nobody is weighted."""
+        result = self._result
+        if result.naive is None:
+            raise OptionError("This fit has no comparator. Give one, or use compare_strategies.")
+        requests = readings.requests_for(result, measures) if measures else result.requests
+        return naive_effects(result, requests)
+
+    def subgroups(self, column: str, measure: str | None = None) -> pd.DataFrame:
+        """The main effect, or another measure, in each level of any column of the trial.
+
+        Patients keep the weights of the whole trial. `interaction_p_value` tests that the levels
+        agree, from the fit's own resamples or sandwich.
+        """
+        table, cautions = subgroups(self._result, column, measure)
+        warn(*cautions)
         return table
 
     def balance(self) -> pd.DataFrame:
@@ -116,11 +142,16 @@ class Fit(Displayed):
         """Write one self-contained HTML page with results, plots, diagnostics and sensitivity."""
         write_report(self._result, path, times)
 
+    def export(self, path: FilePath, times: Times | None = None) -> None:
+        """Write every table, the warnings and the methods paragraph into one .xlsx workbook."""
+        check_workbook(path)
+        write_workbook(sheets(self._result, times), path)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (pickle.dumps(self.__dict__),)
 
     def _new_cautions(self, measures: Iterable[str]) -> list[str]:
-        requests = parse_all(measures, self._result.arms, self._result.outcome)
+        requests = readings.requests_for(self._result, measures)
         return [x for x in measure_cautions(self._result, requests) if x not in self.warnings]
 
     def _sections(self) -> list[Section]:

@@ -69,6 +69,9 @@ def fit(
     measure: _Measures = None,
     as_json: _Json = False,
     report: _Report = None,
+    export: Annotated[
+        Path | None, _output("Write every table into one workbook.", metavar="FILE.xlsx")
+    ] = None,
     export_weights: Annotated[
         Path | None, _output("Write a row per patient (.csv, .xlsx, .parquet).")
     ] = None,
@@ -77,14 +80,19 @@ def fit(
     ] = None,
 ) -> None:
     """Transport a trial's result to a target population."""
-    from tada_jax.files.writing import check_table, write_table
+    from tada_jax.files.writing import check_table, check_workbook, write_table
 
     chosen = _checked(times, report)
     exports = {"weights": export_weights, "start_stop": export_start_stop}
     for path in filter(None, exports.values()):
         check_table(path)
+    if export is not None:
+        check_workbook(export)
     result = _run(tada.transport, analysis, measures=measure or ())
     _show(result, chosen, as_json, report)
+    if export is not None:
+        result.export(export, chosen)
+        console.say(f"Wrote {export}")
     for method, destination in exports.items():
         if destination is not None:
             write_table(getattr(result, method)(), destination)

@@ -22,6 +22,7 @@ _model = functools.partial(flag, "Estimator")
 _Decimal = Annotated[
     str | None, _files("The decimal mark, if the numbers leave it open.", metavar=". or ,")
 ]
+_Parameter = Annotated[str | None, _files("The ADaM parameter, such as OS.")]
 _Encoding = Annotated[str | None, _files("The code page of text files, such as cp1250.")]
 
 
@@ -35,7 +36,7 @@ def trial_file(
         ),
     ],
     adsl: Annotated[Path | None, _files("An ADSL file to join by USUBJID.")] = None,
-    paramcd: Annotated[str | None, _files("The ADaM parameter, such as OS.")] = None,
+    paramcd: _Parameter = None,
     adsl_subset: Annotated[
         bool, _files("Allow ADSL patients not in ADTTE.", "--adsl-subset")
     ] = False,
@@ -76,6 +77,35 @@ def target_file(
         target, match=parse_names(match), arm=target_arm, study=target_study, sheet=target_sheet,
         rename=parse_renames(rename or []), decimal=decimal, encoding=encoding,
     )  # fmt: skip
+
+
+def comparator_files(
+    comparator: Annotated[
+        list[Path] | None,
+        _files(
+            "A published trial's patients, as from tada reconstruct: time, event, and arm if "
+            "anchored. Repeat it for a file per arm. For a binary outcome: n and events.",
+            metavar="FILE",
+        ),
+    ] = None,
+    paramcd: _Parameter = None,
+    decimal: _Decimal = None,
+    encoding: _Encoding = None,
+) -> list[Any]:
+    """The comparator's tables. One that has several ADaM parameters keeps the trial's."""
+
+    def read(path: Path, paramcd: str | None = None) -> Any:
+        return tada.read_trial(path, paramcd=paramcd, decimal=decimal, encoding=encoding)
+
+    tables = []
+    for path in comparator or ():
+        try:
+            tables.append(read(path))
+        except tada.DataError as error:
+            if paramcd is None or "--paramcd" not in str(error):
+                raise
+            tables.append(read(path, paramcd))
+    return tables
 
 
 def _caps(truncate: float | None, quantiles: list[str], raw: list[str]) -> Any:
@@ -139,8 +169,8 @@ class Analysis(NamedTuple):
     options: dict[str, Any]
 
 
-@using(trial=trial_file, target=target_file, chosen=options)
-def analysis(trial: Any, target: Any, chosen: dict[str, Any]) -> Analysis:
+@using(trial=trial_file, target=target_file, comparator=comparator_files, chosen=options)
+def analysis(trial: Any, target: Any, comparator: list[Any], chosen: dict[str, Any]) -> Analysis:
     """Everything that `tada fit` is told."""
     from tada_jax.inputs.trial.adam import is_adtte, with_usual_event
 
@@ -148,4 +178,4 @@ def analysis(trial: Any, target: Any, chosen: dict[str, Any]) -> Analysis:
         chosen["time"] = chosen.get("time") or "AVAL"
         if not chosen.get("event"):
             trial, chosen["event"] = with_usual_event(trial)
-    return Analysis(trial, target, chosen)
+    return Analysis(trial, target, chosen | ({"comparator": comparator} if comparator else {}))

@@ -1,6 +1,7 @@
 """What an estimator is given, and what it must provide."""
 
 import abc
+import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -53,6 +54,7 @@ class FittedWeights(eqx.Module):
         log_static: the log of the part of each weight that is constant in time.
         final: the final weights under their cap.
         administrative: a further factor, for the censoring that is not dropout.
+        comparator: the weights of the comparator's patients, if there is one.
     """
 
     participation: Float[Array, " patients"]
@@ -62,6 +64,7 @@ class FittedWeights(eqx.Module):
     ess: Float[Array, ""]
     coefficients: Coefficients
     status: Array
+    comparator: Any = None
 
     def at(self, rows: Array) -> Array:
         """The weights used, at rows that are given as for `FactoredWeights.log_at`."""
@@ -77,6 +80,14 @@ class Ingredients(NamedTuple):
     timeline: Timeline
     weights: FittedWeights
     model: OutcomeModel | None
+
+    def counted(self, factor: Float[Array, " patients"]) -> "Ingredients":
+        """The same weights and models, with each patient's count multiplied by a factor."""
+        problem = dataclasses.replace(self.problem, counts=self.problem.counts * factor)
+        weights = eqx.tree_at(
+            lambda x: x.final.pool.counts, self.weights, self.weights.final.pool.counts * factor
+        )
+        return self._replace(problem=problem, weights=weights)
 
     def follow_up(self) -> Float[Array, " arms"]:
         """Each arm's last time among the patients with any weight."""

@@ -12,10 +12,11 @@ from jaxtyping import Array, Float, Int
 from tada_jax.errors import OptionError
 from tada_jax.estimators.base import Coefficients, FittedWeights, Ingredients, cold_start
 from tada_jax.estimators.catalogue import estimator_named
+from tada_jax.estimators.comparison import CommonAxis, as_two_arms, capped_comparator
 from tada_jax.estimators.dropouts import with_dropout_factor
 from tada_jax.estimators.outcome_model import fit_outcome_model
 from tada_jax.estimators.problem import Problem, membership
-from tada_jax.estimators.tada import fit_weights
+from tada_jax.estimators.tada import by_stratum, fit_weights
 from tada_jax.numerics.arrays import dot, kept, unless
 from tada_jax.numerics.capped import CappedWeights
 from tada_jax.status import Status, first_failure, require
@@ -31,7 +32,7 @@ class Estimate(eqx.Module):
     Its fields other than those below are internal, and may change.
 
     Attributes:
-        log_hazard_ratio: treated over control; NaN with one arm.
+        log_hazard_ratio: treated over control, or the trial over its comparator; NaN with one arm.
         ess: the effective sample size of the tilting weights, before truncation.
         cap: the largest final weight allowed.
         status: a value of `tada.Status`.
@@ -46,6 +47,8 @@ class Estimate(eqx.Module):
     observed: RiskSums | None
     means: Array | None
     ties: str = eqx.field(static=True)
+    stratified: RiskSums | None = None
+    anchor: RiskSums | None = None
 
     @property
     def hazard_ratio(self) -> Array:
@@ -68,6 +71,10 @@ class Estimate(eqx.Module):
         return kept(self.status == 0, self.curves.median(), jnp.nan)
 
 
+SUMS = ("sums", "observed", "stratified", "anchor")
+"""An estimate's risk sums. `anchor` holds the two arms of an anchored comparator."""
+
+
 def _valid(problem: Problem) -> Array:
     checks = [jnp.all(jnp.diff(problem.time) >= 0), problem.time[0] >= 0]
     checks += [jnp.all(problem.counts >= 0), jnp.all(problem.weights >= 0)]
@@ -85,46 +92,108 @@ def _weighted_means(problem: Problem, final: CappedWeights) -> Array:
     return dot(mass, problem.response) / dot(mass, problem.exposure)
 
 
-def solve(
-    problem: Problem, start: Coefficients | None = None, smooth: bool = False
-) -> tuple[Estimate, FittedWeights]:
-    """The estimate together with its weights, optionally from another fit's coefficients."""
-    method, timeline = problem.method, Timeline.of(problem.time, problem.row < 0)
-    estimator = estimator_named(method.estimator)
+def _fitted(problem: Problem, start: Coefficients | None, smooth: bool) -> Ingredients:
+    timeline = Timeline.of(problem.time, problem.row < 0)
     start = jax.tree.map(jnp.asarray, start or cold_start(problem))
     weights, model = fit_weights(problem, timeline, start, smooth), None
-    statuses = [_valid(problem), weights.status]
     if problem.outcome_terms is not None:
-        model = fit_outcome_model(problem, timeline, start.outcome, estimator.weighs_model)
+        weighted = estimator_named(problem.method.estimator).weighs_model
+        model = fit_outcome_model(problem, timeline, start.outcome, weighted)
         coefficients = weights.coefficients._replace(outcome=model.coefficients)
         weights = dataclasses.replace(weights, coefficients=coefficients)
-        statuses.append(model.status)
+    return Ingredients(problem, timeline, weights, model)
 
-    given = Ingredients(problem, timeline, weights, model)
+
+def _spoilt(fit: Estimate) -> Estimate:
+    """With NaN for its numbers, if it failed."""
+    spoilt = functools.partial(unless, fit.status != 0)
+    assert fit.sums is not None
+    return dataclasses.replace(
+        fit,
+        log_hazard_ratio=spoilt(fit.log_hazard_ratio),
+        ess=spoilt(fit.ess),
+        cap=spoilt(fit.cap),
+        curves=dataclasses.replace(fit.curves, values=spoilt(fit.curves.values)),
+        sums=dataclasses.replace(fit.sums, events=spoilt(fit.sums.events)),
+        means=None if fit.means is None else spoilt(fit.means),
+    )
+
+
+def conclude(given: Ingredients) -> Estimate:
+    """The estimate from fitted weights and models, without any comparator."""
+    problem, timeline, weights, model = given
+    method, estimator = problem.method, estimator_named(problem.method.estimator)
+    statuses = [_valid(problem), weights.status] + ([] if model is None else [model.status])
     (curves, sums), observed = estimator.curves(given), estimator.observed(given)
     if problem.dropout_factor is not None:
         curves, sums = with_dropout_factor(given, curves, sums)
         observed = observed and with_dropout_factor(given, *observed)
     statuses.append(require(jnp.isfinite(sums.at_risk.sum()), Status.WEIGHTS_OUT_OF_RANGE))
+    stratified = None if problem.strata is None else by_stratum(given)
     effect = jnp.full((), jnp.nan, problem.time.dtype)
     if method.arms == 2 and method.survival:
-        effect, status = log_hazard_ratio(sums, method.ties, timeline)
+        effect, status = log_hazard_ratio(stratified or sums, method.ties, timeline)
         statuses.append(status)
-
-    status = first_failure(*statuses)
-    spoilt = functools.partial(unless, status != 0)
     result = Estimate(
-        spoilt(effect),
-        spoilt(weights.ess),
-        spoilt(weights.final.cap),
-        status,
-        dataclasses.replace(curves, values=spoilt(curves.values)),
-        dataclasses.replace(sums, events=spoilt(sums.events)),
+        effect,
+        weights.ess,
+        weights.final.cap,
+        first_failure(*statuses),
+        curves,
+        sums,
         None if observed is None else observed[1],
-        None if method.survival else spoilt(_weighted_means(problem, weights.final)),
+        None if method.survival else _weighted_means(problem, weights.final),
         method.ties,
+        stratified,
     )
-    return result, weights
+    return _spoilt(result)
+
+
+def _compared(problem: Problem, own: Estimate, other: Estimate) -> Estimate:
+    """The trial against its comparator, whose arm comes first, or whose two arms come last."""
+    assert own.sums is not None
+    assert other.sums is not None
+    axis, statuses = CommonAxis(problem), [own.status, other.status]
+    sums, theirs = axis.sums(own.sums), axis.sums(other.sums, of_comparator=True)
+    parts, effect = (own, other), own.log_hazard_ratio - other.log_hazard_ratio
+    if problem.method.arms == 2:
+        observed, stratified = (x and axis.sums(x) for x in (own.observed, own.stratified))
+        fields = {"sums": sums, "observed": observed, "stratified": stratified, "anchor": theirs}
+    else:
+        parts, fields = (other, own), {"sums": as_two_arms(theirs, sums), "observed": None}
+        if problem.method.survival:
+            effect, status = log_hazard_ratio(fields["sums"], own.ties, axis.timeline)
+            statuses.append(status)
+    means = [x.means for x in parts if x.means is not None]
+    both = dataclasses.replace(
+        own,
+        log_hazard_ratio=effect,
+        status=first_failure(*statuses),
+        curves=axis.curves(*(x.curves for x in parts)),
+        means=jnp.concatenate(means) if means else None,
+        **fields,  # type: ignore[arg-type]
+    )
+    return _spoilt(both)
+
+
+def solve_in_full(
+    problem: Problem, start: Coefficients | None = None, smooth: bool = False
+) -> tuple[Estimate, Ingredients]:
+    """The estimate and all that went into it, optionally from another fit's coefficients."""
+    given = _fitted(problem, start, smooth)
+    if problem.comparator is None:
+        return conclude(given), given
+    other = _fitted(capped_comparator(problem, given.weights.final.cap), None, smooth)
+    weights = dataclasses.replace(given.weights, comparator=other.weights)
+    return _compared(problem, conclude(given), conclude(other)), given._replace(weights=weights)
+
+
+def solve(
+    problem: Problem, start: Coefficients | None = None, smooth: bool = False
+) -> tuple[Estimate, FittedWeights]:
+    """The estimate together with its weights."""
+    fit, given = solve_in_full(problem, start, smooth)
+    return fit, given.weights
 
 
 @jax.jit

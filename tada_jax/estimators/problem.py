@@ -47,6 +47,8 @@ class Problem(eqx.Module):
     dropout_factor: Array | None = None
     response: Array | None = None
     exposure: Array | None = None
+    strata: Array | None = None
+    comparator: Any = None
     method: Method = eqx.field(static=True, default=Method())
     names: tuple[str, ...] = eqx.field(static=True, default=())
 
@@ -108,6 +110,7 @@ PER_PATIENT = (
     "outcome_terms",
     "response",
     "exposure",
+    "strata",
 )
 """The fields whose last axis runs over patients."""
 
@@ -132,7 +135,8 @@ def padded(problem: Problem, xp: Any = jnp, rows: int | None = None) -> Problem:
             fill = {"counts": 0, "row": -1}.get(name, None if values.size else 0)
             how = {"mode": "edge"} if fill is None else {"constant_values": fill}
             changes[name] = jax.device_put(xp.pad(xp.asarray(values), widths, **how))
-    return dataclasses.replace(problem, names=(), **changes)
+    comparator = problem.comparator and padded(problem.comparator, xp)
+    return dataclasses.replace(problem, names=(), comparator=comparator, **changes)
 
 
 def widened(problem: Problem, width: Callable[[int], int]) -> Problem:
@@ -148,7 +152,7 @@ def widened(problem: Problem, width: Callable[[int], int]) -> Problem:
 
 def unadjusted(problem: Problem) -> Problem:
     """The same patients with no weight and no model of any kind."""
-    kept = ("time", "event", "dropout", "arm", "counts", "row", "response", "exposure")
+    kept = ("time", "event", "dropout", "arm", "counts", "row", "response", "exposure", "strata")
     rows, dtype = len(problem.time), problem.time.dtype
     arrays = {"weights": np.ones(rows), "statistics": np.zeros(0), "mean_of": np.zeros((0, 0))}
     arrays |= dict.fromkeys(("features", "censoring_terms"), np.zeros((0, rows)))
@@ -156,6 +160,7 @@ def unadjusted(problem: Problem) -> Problem:
         **{name: getattr(problem, name) for name in kept},
         **{name: jax.device_put(values.astype(dtype)) for name, values in arrays.items()},
         caps={"final": jax.device_put(np.asarray(2, dtype))},
+        comparator=problem.comparator and unadjusted(problem.comparator),
         method=problem.method.unadjusted(),
     )
 

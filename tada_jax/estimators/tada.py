@@ -133,6 +133,19 @@ def weighted_curves(given: Ingredients) -> tuple[Curves, RiskSums]:
     return curves, sums
 
 
+def by_stratum(given: Ingredients) -> RiskSums:
+    """The weighted risk sums with a first axis of strata. Without strata, all are in one."""
+    time, strata = given.problem.time, given.problem.strata
+
+    def one(inside: Array) -> tuple[Array, Array, Array]:
+        sums = weighted_curves(given.counted(inside))[1]
+        return sums.at_risk, sums.events, sums.happened
+
+    if strata is None:
+        return RiskSums(time, *(x[None] for x in one(jnp.ones_like(time))))
+    return RiskSums(time, *jax.lax.map(one, strata))
+
+
 class Tada(Estimator):
     """The paper's estimator: Kaplan-Meier curves and `survival.marginal_cox`, under w^final."""
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -80,22 +80,38 @@ def write_table(table: pd.DataFrame, path: FilePath, for_excel: bool = False) ->
     With `for_excel`, CSV beyond ASCII gets the byte-order mark by which Excel knows UTF-8.
     """
     suffix = check_table(path)
-    if suffix == ".xlsx" and len(table) > _EXCEL_ROWS:
-        raise OptionError(f"{len(table):,} rows do not fit a sheet. Write .csv or .parquet.")
+    if suffix == ".xlsx":
+        write_workbook({"Sheet1": table}, path)
+        return
     with replacing(path) as scratch:
         if suffix == ".parquet":
             optional("pyarrow", "files", "Writing Parquet")
             table.to_parquet(scratch, index=False)
-        elif suffix == ".csv":
+        else:
             text = as_csv(table)
             scratch.write_text(text, "utf-8-sig" if for_excel and not text.isascii() else "utf-8")
-        else:
-            optional("openpyxl", "files", "Writing Excel files")
-            with pd.ExcelWriter(scratch, engine="openpyxl") as writer:
-                table.replace(r"[\x00-\x08\x0b-\x1f]", " ", regex=True).to_excel(
-                    writer, index=False
-                )
-                for row in writer.sheets["Sheet1"].iter_rows():
-                    for cell in row:
-                        if isinstance(cell.value, str):
-                            cell.data_type = "s"
+
+
+def check_workbook(path: FilePath) -> None:
+    """Refuse a workbook that could not be written, before the work is done."""
+    if check_destination(path).suffix.lower() != ".xlsx":
+        raise OptionError(f"Cannot write '{path}' as a workbook. End its name in .xlsx.")
+    optional("openpyxl", "files", "Writing Excel files")
+
+
+def write_workbook(sheets: Mapping[str, pd.DataFrame], path: FilePath) -> None:
+    """Write a sheet for each table. Text stays text, whatever it looks like."""
+    check_workbook(path)
+    if (rows := max(map(len, sheets.values()))) > _EXCEL_ROWS:
+        raise OptionError(f"{rows:,} rows do not fit a sheet. Write them as .csv or .parquet.")
+    with replacing(path) as scratch, pd.ExcelWriter(scratch, engine="openpyxl") as writer:
+        for name, table in sheets.items():
+            clean = table.replace(r"[\x00-\x08\x0b-\x1f]", " ", regex=True)
+            clean.to_excel(writer, sheet_name=name, index=False)
+            page = writer.sheets[name]
+            for column in page.iter_cols():
+                texts = [cell for cell in column if isinstance(cell.value, str)]
+                for cell in texts:
+                    cell.data_type = "s"
+                widest = max((len(cell.value) for cell in texts), default=0)
+                page.column_dimensions[column[0].column_letter].width = min(max(widest, 9) + 2, 120)

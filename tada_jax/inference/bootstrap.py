@@ -13,13 +13,14 @@ import numpy as np
 from jaxtyping import Array
 
 from tada_jax.estimators.base import FittedWeights, cold_start
-from tada_jax.estimators.estimate import Estimate, solve
+from tada_jax.estimators.comparison import all_times
+from tada_jax.estimators.estimate import SUMS, Estimate, solve, solve_in_full
 from tada_jax.estimators.problem import Problem
 from tada_jax.inference.budget import Budget
 from tada_jax.inference.devices import Runtime, Size
 from tada_jax.inference.programs import program
 from tada_jax.inference.resampling import ORIGINAL, Plan, resampled
-from tada_jax.measures.base import Measure
+from tada_jax.measures.base import Measure, WeightedMeasure
 from tada_jax.numerics.effort import Effort
 from tada_jax.survival.curves import Curves
 from tada_jax.survival.risk_sums import RiskSums
@@ -81,6 +82,10 @@ def _at_times(time: Any, parts: Any) -> Any:
     return jax.tree.map(change, parts, is_leaf=timed)
 
 
+def _sums_of(fit: Estimate) -> tuple[Any, ...]:
+    return tuple(getattr(fit, name) for name in SUMS)
+
+
 @program("the fit")
 def refit(inputs: Packed, indices: Array) -> Chunk:
     """Fit the resamples numbered in `indices`, given a problem, a plan and starting values."""
@@ -88,8 +93,8 @@ def refit(inputs: Packed, indices: Array) -> Chunk:
 
     def one(index: Array) -> Chunk:
         fit, weights = solve(problem if plan is None else resampled(problem, plan, index), start)
-        light = dataclasses.replace(fit, sums=None, observed=None)
-        parts = map(Packed.of, (*_at_times((), (light, (fit.sums, fit.observed))), weights))
+        light = dataclasses.replace(fit, **dict.fromkeys(SUMS))  # type: ignore[arg-type]
+        parts = map(Packed.of, (*_at_times((), (light, _sums_of(fit))), weights))
         return Chunk(fit.status, fit.log_hazard_ratio, fit.median(), *parts)
 
     fits = jax.vmap(one)(indices)
@@ -107,15 +112,25 @@ def _with_other_caps(inputs: Packed, caps: dict[str, Array]) -> list[Chunk]:
 def _whole(time: Any, fit: Packed, sums: Packed | None) -> Estimate:
     whole = fit.unpack()
     if sums is not None:
-        whole = eqx.tree_at(
-            lambda x: (x.sums, x.observed), whole, sums.unpack(), is_leaf=lambda x: x is None
-        )
+        whole = eqx.tree_at(_sums_of, whole, sums.unpack(), is_leaf=lambda x: x is None)
     return _at_times(time, whole)
 
 
 @program("a measure")
 def _measured(measure: Measure, time: Array, fits: Packed, sums: Packed | None) -> Array:
     return jax.vmap(lambda fit, sums: measure(_whole(time, fit, sums)))(fits, sums)
+
+
+@program("a measure")
+def _refitted(measure: Measure, inputs: Packed, indices: Array) -> Array:
+    """A measure that reads the weights, which chunks do not keep."""
+    problem, plan, start = inputs.unpack()
+
+    def one(index: Array) -> Array:
+        drawn = problem if plan is None else resampled(problem, plan, index)
+        return measure(*solve_in_full(drawn, start))
+
+    return jax.vmap(one)(indices)
 
 
 class Bootstrap:
@@ -137,7 +152,7 @@ class Bootstrap:
         other_caps: dict[str, Array] | None = None,
     ) -> None:
         self.resamples, self.runtime, self._budget = budget.resamples, runtime, budget
-        self._effort, self._time = budget.effort, np.asarray(problem.time)
+        self._effort, self._time = budget.effort, all_times(problem, np)
         size, wide = Size.of(problem), not budget.small
         self.lanes = (
             (lanes or runtime.lanes(size, self.resamples + 1, wide)) if self.resamples else 1
@@ -183,9 +198,11 @@ class Bootstrap:
         other._begin(head or other._fit(ORIGINAL))
         return other
 
+    def _indices(self, first: int, lanes: int) -> np.ndarray:
+        return (first + np.arange(lanes) * bool(self.resamples)).astype(np.int32)
+
     def _fit(self, first: int) -> Chunk:
-        indices = first + np.arange(self.lanes, dtype=np.int32) * bool(self.resamples)
-        fits = refit(self._effort, self._inputs, indices.astype(np.int32))
+        fits = refit(self._effort, self._inputs, self._indices(first, self.lanes))
         fits.status.block_until_ready()
         return fits
 
@@ -195,8 +212,9 @@ class Bootstrap:
             return
         firsts = range(ORIGINAL, self.resamples, self.lanes)
         size = sum(leaf.nbytes for leaf in self._head.estimate.leaves) * len(firsts)
-        sums = sums or 4 * size <= _KEPT_BYTES[True]
-        keep, kept = (4 if sums else 1) * size <= _KEPT_BYTES[sums], []
+        more = sum(leaf.nbytes for leaf in jax.tree.leaves(self._head.sums)) * len(firsts)
+        sums = sums or size + more <= _KEPT_BYTES[True]
+        keep, kept = size + sums * more <= _KEPT_BYTES[sums], []
 
         def work(first: int) -> Chunk:
             fits = self._head if first == ORIGINAL else self._fit(first)
@@ -230,12 +248,28 @@ class Bootstrap:
                 _measured(effort, self.runtime.typed(measure), self._time, chunk.estimate, sums),
             )
 
+    def _again(self, measure: WeightedMeasure, resamples: int) -> np.ndarray:
+        """The sample's value, and that of so many resamples."""
+        lanes = min(self.lanes, self.runtime.lanes(Size(len(self._time), 0), self.resamples + 1))
+        firsts, measure = range(ORIGINAL, resamples, lanes), self.runtime.typed(measure)
+
+        def work(first: int) -> np.ndarray:
+            indices = self._indices(first, lanes)
+            return np.asarray(_refitted(self._effort, measure, self._inputs, indices))
+
+        workers = min(len(firsts), self.runtime.workers(lanes * len(self._time)))
+        return np.concatenate(list(self.runtime.spread(work, firsts, workers)))[: resamples + 1]
+
     def of_sample(self, measure: Measure) -> float:
         """A measure in the sample itself."""
+        if isinstance(measure, WeightedMeasure):
+            return float(self._again(measure, 0)[0])
         return float(np.asarray(self._apply(measure, self._head)[0])[0])
 
     def of_resamples(self, measure: Measure) -> np.ndarray:
         """A measure in each resample."""
+        if isinstance(measure, WeightedMeasure):
+            return self._again(measure, self.resamples)[1:]
         return self.gather(functools.partial(self._apply, measure), measure.reads_risk_sums)[0][1:]
 
     def survival(self, times: np.ndarray) -> np.ndarray:

@@ -21,12 +21,14 @@ class Budget(NamedTuple):
 
     patients: int
     resamples: int
+    comparators: int = 0
 
     @property
     def small(self) -> bool:
         """Whether the job is over before a program of its own would have compiled."""
-        few = self.patients <= _MOST_PATIENTS and self.resamples <= _MOST_RESAMPLES
-        return few and self.patients * self.resamples <= _MOST_WORK and not always_full()
+        everyone = self.patients + self.comparators
+        few = everyone <= _MOST_PATIENTS and self.resamples <= _MOST_RESAMPLES
+        return few and everyone * self.resamples <= _MOST_WORK and not always_full()
 
     @property
     def rows(self) -> int:
@@ -39,7 +41,7 @@ class Budget(NamedTuple):
     def effort(self) -> Effort:
         """That of the fit's program."""
         if not self.resamples:
-            return Effort.of(self.rows, 1)
+            return Effort.of(self.rows + self.comparators, 1)
         return Effort.SOME if self.small else Effort.FULL
 
     def columns(self, number: int) -> int:

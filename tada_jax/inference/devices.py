@@ -39,7 +39,9 @@ class Size(NamedTuple):
     def of(cls, problem: Problem) -> "Size":
         """A problem's size."""
         terms, patients = problem.censoring_terms.shape
-        return cls(patients, terms + len(problem.features))
+        others = 0 if problem.comparator is None else len(problem.comparator.time)
+        strata = 0 if problem.strata is None else len(problem.strata)
+        return cls(patients + others, terms + len(problem.features) + strata)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from tada_jax.estimators.estimate import solve
+from tada_jax.estimators.estimate import solve_in_full
 from tada_jax.estimators.problem import Problem
 from tada_jax.inference.programs import program
 from tada_jax.measures.base import Measure
@@ -25,17 +25,20 @@ def backward(problem: Problem, measure: Measure) -> tuple[Array, Array, Array]:
 
     Influence is the derivative in a patient's count through every fitted weight, with the cap
     treated as a smooth quantile. It approximates the estimate less the estimate without them.
+    A comparator's patients follow the trial's.
     """
 
-    def value(counts: Array, statistics: Array) -> Array:
-        changed = dataclasses.replace(problem, counts=counts, statistics=statistics)
-        return measure(solve(changed, smooth=True)[0])
+    def value(counts: list[Array], statistics: Array) -> Array:
+        other = problem.comparator and dataclasses.replace(problem.comparator, counts=counts[-1])
+        changes = {"counts": counts[0], "statistics": statistics, "comparator": other}
+        return measure(*solve_in_full(dataclasses.replace(problem, **changes), smooth=True))
 
-    result, (slopes, gradient) = jax.value_and_grad(value, (0, 1))(
-        problem.counts, problem.statistics
-    )
-    mean = jnp.sum(problem.counts * slopes) / problem.counts.sum()
-    return result, jnp.where(problem.counts > 0, slopes - mean, 0), gradient
+    def centred(slopes: Array, counts: Array) -> Array:
+        return jnp.where(counts > 0, slopes - jnp.sum(counts * slopes) / counts.sum(), 0)
+
+    counts = [side.counts for side in (problem, problem.comparator) if side is not None]
+    result, (slopes, gradient) = jax.value_and_grad(value, (0, 1))(counts, problem.statistics)
+    return result, jnp.concatenate(list(map(centred, slopes, counts))), gradient
 
 
 def sandwich_error(influence: Any, gradient: Any, target_root: Any = None) -> Any:

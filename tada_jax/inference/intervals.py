@@ -1,10 +1,28 @@
-"""95% intervals from resampled values or from a standard error."""
+"""Intervals from resampled values or from a standard error, and Wald tests."""
 
+import math
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tada_jax.measures.base import NORMAL_QUANTILE, Request
+from tada_jax.measures.base import Request
+
+
+def _tails(level: float) -> tuple[float, float]:
+    """Rounded, so that 0.95 gives the ranks of 0.025 and 0.975 and no neighbour's share."""
+    return round((1 - level) / 2, 15), round((1 + level) / 2, 15)
+
+
+def _errors_wide(level: float) -> float:
+    return NormalDist().inv_cdf(_tails(level)[1])
+
+
+def wald_test(difference: float, standard_error: float) -> float:
+    """The two-sided p-value; NaN without a positive standard error."""
+    if not standard_error > 0:
+        return math.nan
+    return math.erfc(abs(difference) / standard_error / math.sqrt(2))
 
 
 def spread(draws: np.ndarray) -> np.ndarray:
@@ -30,25 +48,27 @@ class Limits(NamedTuple):
         return cls(np.full(shape, np.nan), np.full(shape, np.nan), np.full(shape, np.nan))
 
     @classmethod
-    def log_log(cls, survival: np.ndarray, standard_error: np.ndarray) -> "Limits":
+    def log_log(cls, survival: np.ndarray, standard_error: np.ndarray, level: float) -> "Limits":
         """The Wald interval of log(-log(survival)), which stays within 0 and 1."""
         with np.errstate(all="ignore"):
-            power = np.exp(NORMAL_QUANTILE * standard_error / (survival * -np.log(survival)))
+            power = np.exp(_errors_wide(level) * standard_error / (survival * -np.log(survival)))
         power = np.where((survival > 0) & (survival < 1), power, 1)
         return cls(standard_error, survival**power, survival ** (1 / power))
 
     @classmethod
-    def normal(cls, request: Request, value: Any, standard_error: Any) -> "Limits":
+    def normal(
+        cls, request: Request, value: Any, standard_error: Any, level: float = 0.95
+    ) -> "Limits":
         """A measure's Wald interval, with any published variance, kept to the values possible."""
         value, error = np.asarray(value), np.hypot(standard_error, request.published_error)
         if request.log_log:
-            return cls.log_log(value, error)
-        ends = (value + side * NORMAL_QUANTILE * error for side in (-1, 1))
+            return cls.log_log(value, error, level)
+        ends = (value + side * _errors_wide(level) * error for side in (-1, 1))
         low, high = (np.clip(end, *request.possible) for end in ends)
         return cls(error, low, high)
 
     @classmethod
-    def percentile(cls, draws: np.ndarray, log: bool = False) -> "Limits":
+    def percentile(cls, draws: np.ndarray, log: bool = False, level: float = 0.95) -> "Limits":
         """Type 7 percentiles along the first axis, leaving out NaN and allowing infinity.
 
         Draws of a logarithm are interpolated on the ratio scale, as the paper defines it.
@@ -59,8 +79,8 @@ class Limits(NamedTuple):
         usable = np.sum(~np.isnan(draws), axis=0)
         ordered = np.sort(np.exp(draws) if log else draws, axis=0)
 
-        def limit(level: float) -> np.ndarray:
-            rank = np.maximum(usable - 1, 0) * level
+        def limit(share: float) -> np.ndarray:
+            rank = np.maximum(usable - 1, 0) * share
             lower, upper = (
                 np.take_along_axis(ordered, side(rank).astype(int)[None], axis=0)[0]
                 for side in (np.floor, np.ceil)
@@ -68,5 +88,6 @@ class Limits(NamedTuple):
             value = np.where(lower == upper, lower, lower + (rank % 1) * (upper - lower))
             return np.where(usable > 1, np.log(value) if log else value, np.nan)
 
+        lowest, highest = _tails(level)
         with np.errstate(invalid="ignore", divide="ignore"):
-            return cls(spread(draws), limit(0.025), limit(0.975), usable)
+            return cls(spread(draws), limit(lowest), limit(highest), usable)

@@ -67,12 +67,10 @@ def _normal(key: Array, like: Array) -> Array:
     return ndtri(tail) * (1 - 2 * upper.astype(like.dtype))
 
 
-@fixed_streams()
-def resampled(problem: Problem, plan: Plan, index: Array) -> Problem:
-    """The problem with the counts of resample `index`. Absent rows must come last."""
-    key, counts = derive(plan.key, index), problem.counts
+def _redrawn(problem: Problem, key: Array, stratified: bool, index: Array) -> Array:
+    counts = problem.counts
     bits = jax.random.bits(key, counts.shape, jnp.uint32)
-    if not plan.stratified:
+    if not stratified:
         drawn = (bits % counts.sum().astype(jnp.uint32)).astype(jnp.int32)
     else:
         stratum = jnp.where(counts > 0, problem.arm, 2).astype(jnp.int32)
@@ -81,10 +79,22 @@ def resampled(problem: Problem, plan: Plan, index: Array) -> Problem:
         drawn = take(jnp.argsort(stratum), take(jnp.cumsum(sizes) - sizes, stratum) + within)
     drawn = jnp.where(index == ORIGINAL, jnp.arange(len(counts), dtype=jnp.int32), drawn)
     slots = jnp.zeros_like(counts).at[drawn]
-    tally = slots.add(counts, mode="promise_in_bounds", wrap_negative_indices=False)
-    statistics = problem.statistics
+    return slots.add(counts, mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+@fixed_streams()
+def resampled(problem: Problem, plan: Plan, index: Array) -> Problem:
+    """The problem with the counts of resample `index`. Absent rows must come last.
+
+    The trial's are the same with a comparator as without.
+    """
+    statistics, comparator = problem.statistics, problem.comparator
     if plan.target_root is not None:
         noise = _normal(derive(plan.key, index, 1), statistics)
         shift = dot(jnp.asarray(plan.target_root, statistics.dtype), noise)
         statistics = statistics + jnp.where(index == ORIGINAL, 0, shift)
-    return dataclasses.replace(problem, counts=tally, statistics=statistics)
+    if comparator is not None:
+        counts = _redrawn(comparator, derive(plan.key, index, 2), plan.stratified, index)
+        comparator = dataclasses.replace(comparator, counts=counts)
+    counts = _redrawn(problem, derive(plan.key, index), plan.stratified, index)
+    return dataclasses.replace(problem, counts=counts, statistics=statistics, comparator=comparator)

@@ -1,13 +1,15 @@
 """From a DataFrame, a target and options to a `Problem` with its labels."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tada_jax.errors import DataError, OptionError, TargetError
+from tada_jax.errors import DataError, OptionError, TargetError, listed
 from tada_jax.estimators.problem import Problem
+from tada_jax.files.attributes import of_columns
 from tada_jax.files.frames import AnyFrame, as_pandas
 from tada_jax.inputs.builder import (
     Patients,
@@ -17,17 +19,25 @@ from tada_jax.inputs.builder import (
     centred,
     has_arm_term,
 )
+from tada_jax.inputs.comparator.arms import with_common_control
+from tada_jax.inputs.comparator.assembling import Comparator, read_comparator
+from tada_jax.inputs.comparator.outcomes import with_own_events
+from tada_jax.inputs.comparator.table import comparator_table
 from tada_jax.inputs.options.arguments import ProblemOptions
+from tada_jax.inputs.options.kinds import parse_names
 from tada_jax.inputs.target.feasibility import check_ranges
 from tada_jax.inputs.target.matching import match_target
 from tada_jax.inputs.target.moments import Moments, build_moments
 from tada_jax.inputs.target.summaries import Contents, Target, contents_of
 from tada_jax.inputs.trial import columns
 from tada_jax.inputs.trial.coding import Coding, read_coding
-from tada_jax.inputs.trial.covariates import note_matching
+from tada_jax.inputs.trial.covariates import matching_of, note_matching
+from tada_jax.inputs.trial.groupings import strata_of
 from tada_jax.inputs.trial.outcomes import read_outcomes
+from tada_jax.inputs.trial.repeats import CHECKED
 from tada_jax.inputs.trial.selection import Selection, column_finder, select_rows
-from tada_jax.inputs.trial.terms import model_terms
+from tada_jax.inputs.trial.terms import columns_of, model_terms
+from tada_jax.names import find_column
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,7 +46,8 @@ class Inputs:
 
     Attributes:
         moments: the matched statistics, with patients in the problem's order.
-        frame: the rows and columns analysed, in the trial's order.
+        arms: the trial's own.
+        trial, rows: the whole table, and what was selected from it.
         skipped: what the target gives, and is not matched.
         terms: the term names of the `censoring`, `propensity` and `outcome` models fitted.
     """
@@ -46,13 +57,62 @@ class Inputs:
     target: Target | None
     moments: Moments
     arms: list[str]
-    frame: pd.DataFrame
+    trial: pd.DataFrame
+    rows: Selection
     skipped: list[str]
     terms: dict[str, list[str]]
     notes: list[str]
-    dropped: int
     sources: list[dict[str, str]]
     coding: Coding
+    comparator: Comparator | None
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """The rows and columns analysed, in the trial's order."""
+        return self.rows.frame
+
+    def every_column(self) -> pd.DataFrame:
+        """The rows analysed, with all the trial's columns."""
+        table = self.trial.loc[self.rows.kept]
+        table.attrs = of_columns(self.trial) | matching_of(self.frame) | CHECKED
+        return table
+
+    def _check_baseline(self, names: Iterable[Any], purpose: str) -> None:
+        for role in ("time", "event", "outcome", "treatment"):
+            if self.rows.roles.get(role) in names:
+                raise OptionError(
+                    f"Column '{self.rows.roles[role]}' is the {role}, so it cannot {purpose}. "
+                    "Choose a baseline characteristic."
+                )
+
+    def baseline_column(self, name: str) -> pd.Series:
+        """Any column of the trial that can define subgroups, in the rows analysed."""
+        found = find_column(name, self.trial.columns, "subgroups")
+        self._check_baseline([found], "define subgroups")
+        return self.every_column()[found]
+
+    def terms_of(self, text: str) -> tuple[list[str], np.ndarray, np.ndarray]:
+        """The terms of a conditional hazard ratio, and which patients have them all."""
+        if self.comparator is not None or self.options.models_outcome:
+            raise OptionError(
+                "A conditional hazard ratio needs every patient's covariates and weights. Leave "
+                "out the comparator, or the outcome model (estimator, dropout_factor), for it."
+            )
+        covariates, table, role = parse_names(text), self.every_column(), "conditional covariate"
+        used = list(columns_of(covariates, table, role).values())
+        self._check_baseline(used, "be a covariate")
+        gaps = {name: gap for name in used if (gap := columns.is_missing(table[name])).any()}
+        complete = ~np.any([np.zeros(len(table), bool), *gaps.values()], axis=0)
+        if gaps and (self.options.missing == "error" or not complete.any()):
+            raise DataError(
+                f"Values of {listed(gaps)} are missing for {np.sum(~complete):,} patients. Fill "
+                "them in, or leave those patients out of this model with missing='drop' "
+                "(--missing drop)."
+            )
+        names, found = model_terms(covariates, table.loc[complete], role)
+        values = np.zeros((len(names), len(table)))
+        values[:, complete] = found
+        return names, values, complete
 
     @property
     def order(self) -> np.ndarray:
@@ -132,6 +192,10 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
     """Check everything and build the arrays. JAX must be able to hold `options.dtype`."""
     trial = as_pandas(trial)
     _check_types(trial, target, options)
+    asked = options
+    table = None if options.comparator is None else comparator_table(options.comparator)
+    if table is not None:
+        options = with_own_events(trial, table, with_common_control(trial, table, options))
     contents = contents_of(target) if target else Contents(())
     notes = [*trial.attrs.get("tada_notes", ()), *contents.notes]
     found, skipped = match_target(target, trial, options.match, notes) if target else ([], [])
@@ -151,6 +215,7 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
         **read_outcomes(rows, options),
         weights=_own_weights(rows),
         on_value=None if bounded is None else moments.on_value,
+        strata=strata_of(rows.frame, rows.strata) if rows.strata else None,
     )
     names = tuple(s.name + "_share_above" * (s.kind == "quantile") for s in moments.statistics)
     tuning = Tuning.of(options)
@@ -165,6 +230,12 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
         bounded=bounded,
     )
     _check_events(problem, rows, options.horizon)
+    arms, comparator, sources = rows.arms, None, [*trial.attrs.get("tada_sources", ())]
+    if table is not None:
+        arms = arms if len(arms) == 2 else ["trial"]
+        comparator = read_comparator(table, rows, patients.time, asked, notes)
+        problem = dataclasses.replace(problem, comparator=comparator.problem)
+        sources += table.attrs.get("tada_sources", ())
 
     term_names = {model: names for model, (names, _) in terms.items()}
     if has_arm_term(method):
@@ -175,14 +246,15 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
         options,
         target,
         moments._replace(values=np.take(moments.values, order, axis=1)),
-        rows.arms,
-        rows.frame,
+        arms,
+        trial.copy(deep=False),
+        rows,
         skipped,
         term_names,
         notes,
-        rows.dropped,
-        [*trial.attrs.get("tada_sources", ()), *contents.sources],
+        [*sources, *contents.sources],
         read_coding(trial, rows, options, notes),
+        comparator,
     )
     check_ranges(inputs.moments, inputs.tilted_groups())
     return inputs

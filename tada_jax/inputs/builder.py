@@ -28,6 +28,7 @@ class Patients(NamedTuple):
         dropout: by default, everyone who is censored.
         weights, exposure: by default, 1.
         on_value: for quantiles that are matched as bounds, who sits on the published value.
+        strata: a row for each stratum, with 1 for its patients.
     """
 
     arm: Any
@@ -40,6 +41,7 @@ class Patients(NamedTuple):
     exposure: Any = None
     weights: Any = None
     on_value: Any = None
+    strata: Any = None
 
 
 class Tuning(NamedTuple):
@@ -101,8 +103,10 @@ def _canonical_order(arrays: dict[str, np.ndarray]) -> np.ndarray:
     A seed's resamples are promised, and depend on this order.
     """
     # The arm decides last, so that swapping the arms resamples the same patients.
-    content = [x for name, x in arrays.items() if name not in ("time", "arm", "censoring_terms")]
+    last = ("time", "censoring_terms", "arm", "strata")
+    content = [x for name, x in arrays.items() if name not in last]
     time, others = arrays["time"], [*content, *arrays["censoring_terms"][::-1], arrays["arm"]]
+    others += list(arrays.get("strata", ()))
     order = np.argsort(time)
     same = np.diff(time[order]) == 0
     tied = np.append(same, False) | np.append(False, same)
@@ -138,8 +142,8 @@ def build_problem(
     arrays |= {f"{model}_terms": centred(terms.pop(model)) for model in list(terms)}
     arrays["weights"] = ones if patients.weights is None else patients.weights
     arrays["arm"] = patients.arm
-    if patients.on_value is not None:
-        arrays["on_value"] = patients.on_value
+    optional = {"on_value": patients.on_value, "strata": patients.strata}
+    arrays |= {name: values for name, values in optional.items() if values is not None}
     order = _canonical_order(arrays) if order is None else order
     arrays["dropout"] = arrays["dropout"] * ~at_common_cutoff(arrays["time"], arrays["event"])
 

@@ -3,8 +3,9 @@
 import dataclasses
 import functools
 import math
+from statistics import NormalDist
 
-from tada_jax.measures.base import NORMAL_QUANTILE, Circumstances, Form, Request, Spelling
+from tada_jax.measures.base import Circumstances, Form, Request, Spelling
 from tada_jax.measures.hazard_ratios import HAZARD_RATIO
 
 
@@ -38,11 +39,13 @@ def _anchored(spelling: Spelling) -> list[Request] | None:
             f"to {high:g}). Its own interval is normal on the log "
             "scale, with the published variance added to this trial's."
         ),
-        anchor=(math.log(ratio), math.log(high / low) / (2 * NORMAL_QUANTILE)),
+        anchor=(math.log(ratio), math.log(high / low) / (2 * NormalDist().inv_cdf(0.975))),
         caution=functools.partial(_caution, ratio, low, high),
         not_simulated="An anchored comparison only shifts the hazard ratio. Simulate that.",
     )
     return [request]
 
 
-FORMS = (Form("anchored", "anchored:0.8,0.6,1.07 (a hazard ratio and its 95% limits)", _anchored),)
+_EXAMPLE = "anchored:0.8,0.6,1.07 (a hazard ratio and its 95% limits)"
+_ALREADY = "The hazard ratio is anchored already. Leave out that measure, or the comparator."
+FORMS = (Form("anchored", _EXAMPLE, _anchored, not_anchored=_ALREADY),)

@@ -4,21 +4,19 @@ import abc
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
-from statistics import NormalDist
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from tada_jax.errors import OptionError, suggest
+from tada_jax.estimators.base import Ingredients
 from tada_jax.estimators.estimate import Estimate
 from tada_jax.names import match_level
-from tada_jax.numerics.arrays import unless
+from tada_jax.numerics.arrays import take, unless
 from tada_jax.survival.risk_sums import RiskSums
-
-NORMAL_QUANTILE = NormalDist().inv_cdf(0.975)
 
 
 class Measure(eqx.Module):
@@ -41,10 +39,29 @@ class Measure(eqx.Module):
         """The same measure, given that no resample's curve outlasts each arm's time in `ends`."""
         return self
 
-    def __call__(self, fit: Estimate) -> Float[Array, ""]:
+    def __call__(self, fit: Estimate, given: Ingredients | None = None) -> Float[Array, ""]:
         """The value; NaN if the fit failed or the value is not finite."""
-        value = self.value(fit)
+        weighted = isinstance(self, WeightedMeasure) and given is not None
+        value = self.of_weights(given) if weighted else self.value(fit)  # type: ignore[attr-defined]
         return unless((fit.status != 0) | ~jnp.isfinite(value), value)
+
+
+class WeightedMeasure(Measure):
+    """A measure of the weights and of further columns. Resamples are fitted again for it."""
+
+    @abc.abstractmethod
+    def of_weights(self, given: Ingredients) -> Float[Array, ""]:
+        """The arithmetic."""
+
+    def value(self, fit: Estimate) -> Float[Array, ""]:
+        """An estimate alone does not determine it."""
+        raise TypeError("This measure must be called with the estimate's ingredients.")
+
+
+def of_patients(values: ArrayLike, given: Ingredients) -> Array:
+    """Columns in the trial's order, as they lie in the problem."""
+    rows = jnp.maximum(given.problem.row, 0).astype(jnp.int32)
+    return take(jnp.asarray(values, given.problem.time.dtype), rows)
 
 
 class ModelMeasure(Measure):
@@ -52,7 +69,7 @@ class ModelMeasure(Measure):
 
     Attributes:
         of_observed: whether it is about a change in the hazard ratio, and so must not be read
-            from curves that assume proportional hazards.
+            from curves that assume proportional hazards. It then follows the ratio's strata too.
     """
 
     reads_risk_sums: ClassVar[bool] = True
@@ -63,10 +80,11 @@ class ModelMeasure(Measure):
         """The arithmetic."""
 
     def value(self, fit: Estimate) -> Float[Array, ""]:
-        """The arithmetic."""
-        sums = fit.observed if self.of_observed and fit.observed is not None else fit.sums
+        """The arithmetic, less the same in an anchored comparator."""
+        sums = (fit.observed or fit.stratified or fit.sums) if self.of_observed else fit.sums
         assert sums is not None
-        return self.of_sums(sums, fit)
+        value = self.of_sums(sums, fit)
+        return value if fit.anchor is None else value - self.of_sums(fit.anchor, fit)
 
 
 class Circumstances(NamedTuple):
@@ -145,12 +163,33 @@ class Request:
         return np.exp(value) if self.log else np.asarray(value)
 
 
+TermsOf = Callable[[str], tuple[list[str], np.ndarray, np.ndarray]]
+"""From covariates in words to their terms' names and values, and who has them all."""
+
+
+def without_columns(text: str) -> Any:
+    """The `TermsOf` where there is no table to read."""
+    raise OptionError(
+        "A conditional hazard ratio has no marginal truth to be judged against, so it is not "
+        "simulated. Choose another measure."
+    )
+
+
 class Spelling(NamedTuple):
-    """A measure as it was written, `name:rest`, and the labels of the arms."""
+    """A measure as it was written, `name:rest`, and the labels of the arms.
+
+    An anchored comparison has four: the trial's common and treated arms, then the comparator's.
+    """
 
     name: str
     rest: str
     arms: Sequence[str]
+    covariates: TermsOf = without_columns
+
+    @property
+    def contrast(self) -> np.ndarray:
+        """Treated less control, less the same in an anchored comparator."""
+        return np.array([-1.0, 1, 1, -1][: len(self.arms)])
 
     def numbers(self, count: int | None = None, finite: bool = True) -> list[float] | None:
         """`rest` as `count` numbers of 0 or more, or `None` if it is something else."""
@@ -180,6 +219,7 @@ class Form(NamedTuple):
         parse: the numbers that a spelling stands for; `None` if it is malformed.
         outcome: the kind of outcome that it is for; `None` for survival times.
         usual: whether it is reported without being asked for.
+        not_anchored: why an anchored comparison refuses it, if one does.
     """
 
     name: str
@@ -188,6 +228,7 @@ class Form(NamedTuple):
     two_arms: bool = True
     outcome: str | None = None
     usual: bool = False
+    not_anchored: str | None = None
 
     @classmethod
     def bare(cls, request: Request, **traits: Any) -> "Form":

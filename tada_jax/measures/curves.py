@@ -27,11 +27,11 @@ class Contrast(Measure):
 
     time: ArrayLike
     coefficients: ArrayLike
-    ends: ArrayLike = dataclasses.field(default_factory=lambda: np.full(2, np.inf))
+    ends: ArrayLike
 
     def until(self, ends: np.ndarray | Array) -> "Contrast":
         """A resample without an arm's last event must not carry that arm's curve on for ever."""
-        return dataclasses.replace(self, ends=ends[np.array([0, -1])])
+        return dataclasses.replace(self, ends=ends.repeat(2) if len(ends) == 1 else ends)
 
     def value(self, fit: Estimate) -> Float[Array, ""]:
         """The arithmetic."""
@@ -39,7 +39,7 @@ class Contrast(Measure):
         time = jnp.asarray(self.time, dtype)
         survival, ends = fit.survival(time), jnp.minimum(time, jnp.asarray(self.ends, dtype))
         parts = [survival, jnp.stack([fit.rmst(ends[a])[a] for a in range(len(survival))])]
-        ratio = fit.log_hazard_ratio if len(parts[0]) == 2 else jnp.zeros((), dtype)
+        ratio = fit.log_hazard_ratio if len(parts[0]) > 1 else jnp.zeros((), dtype)
         figures = jnp.concatenate([ratio[None], *parts])
         return jnp.sum(jnp.asarray(self.coefficients, dtype) * figures)
 
@@ -47,7 +47,13 @@ class Contrast(Measure):
 def on_curves(curve: str, time: float, by_arm: np.ndarray) -> Contrast:
     """A combination of the arms' `survival` at a time, or of their `rmst` to it."""
     parts = [by_arm * (curve == each) for each in _WORDS]
-    return Contrast(np.array(time, float), np.concatenate([[0.0], *parts]))
+    ends = np.full(max(2, len(by_arm)), np.inf)
+    return Contrast(np.array(time, float), np.concatenate([[0.0], *parts]), ends)
+
+
+def on_ratio(arms: int) -> Contrast:
+    """The log hazard ratio, among so many curves."""
+    return Contrast(np.array(0.0), np.eye(1 + 2 * arms)[0], np.full(arms, np.inf))
 
 
 def _request(
@@ -62,7 +68,7 @@ def _request(
         _SENTENCES[curve],
         null=null,
         needs=needs,
-        possible=(most * min(by_arm.min(), 0), most),
+        possible=(most * by_arm[by_arm < 0].sum(), most * by_arm[by_arm > 0].sum()),
         log_log=curve == "survival" and null is None,
     )
 
@@ -83,7 +89,7 @@ def _difference(spelling: Spelling) -> list[Request] | None:
         return None
     curve, time = spelling.name.removesuffix("_difference"), times[0]
     name, words = f"{spelling.name}:{time:g}", f"difference in {_WORDS[curve]} {time:g}"
-    return [_request(curve, time, np.array([-1.0, 1.0]), name, words, null=0)]
+    return [_request(curve, time, spelling.contrast, name, words, null=0)]
 
 
 FORMS = (

@@ -19,7 +19,7 @@ from tada_jax.measures.base import (
     Spelling,
     unweighted_risk_sets,
 )
-from tada_jax.measures.curves import Contrast
+from tada_jax.measures.curves import on_ratio
 from tada_jax.numerics.arrays import unless
 from tada_jax.survival.marginal_cox import log_hazard_ratio
 from tada_jax.survival.risk_sums import RiskSums
@@ -29,7 +29,7 @@ from tada_jax.survival.timeline import Timeline, tie_slack
 HAZARD_RATIO = Request(
     "hazard_ratio",
     "hazard ratio",
-    Contrast(np.array(0.0), np.array([1.0, 0, 0, 0, 0])),
+    on_ratio(2),
     "",
     log=True,
     null=1,
@@ -56,7 +56,8 @@ class Window(ModelMeasure):
         ends = jnp.asarray(self.ends, sums.time.dtype)
         start, stop = ends + tie_slack(ends, sums.time[-1])
         inside = ((sums.time > start) | (ends[0] == 0)) & (sums.time <= stop)
-        window = dataclasses.replace(sums, events=sums.events * inside[None])
+        inside = jnp.broadcast_to(inside, sums.events.shape)
+        window = dataclasses.replace(sums, events=sums.events * inside)
         value, status = log_hazard_ratio(window, fit.ties, Timeline.of(sums.time))
         return unless(status != 0, value)
 
@@ -81,7 +82,7 @@ def _windows(edges: Sequence[float]) -> list[Request] | None:
 
 def _hazard_ratio(spelling: Spelling) -> list[Request] | None:
     if spelling.numbers(0) is not None:
-        return [HAZARD_RATIO]
+        return [dataclasses.replace(HAZARD_RATIO, measure=on_ratio(len(spelling.arms)))]
     ends = spelling.numbers(2, finite=False)
     return _windows(ends) if ends else None
 

@@ -1,12 +1,12 @@
 """Each arm's weighted mean of a continuous, binary or count outcome, and their contrasts."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
 from jax.scipy.special import logit
 from jaxtyping import Array, ArrayLike, Float
 
@@ -24,7 +24,7 @@ _CONTRASTS = {
     "count": {"rate_ratio": "log", "rate_difference": "identity"},
 }
 _ARM_FIGURES = {"continuous": "mean", "binary": "risk", "count": "rate"}
-_POSSIBLE = {"risk": (0.0, 1.0), "rate": (0.0, math.inf), "risk_difference": (-1.0, 1.0)}
+_POSSIBLE = {"risk": (0.0, 1.0), "rate": (0.0, math.inf)}
 
 
 class MeanContrast(Measure):
@@ -46,8 +46,8 @@ def means_sentence(outcome: str, column: str) -> str:
 
 
 def _request(name: str, words: str, measure: Measure, **traits: Any) -> Request:
-    possible = _POSSIBLE.get(name.partition(":")[0], (-math.inf, math.inf))
-    return Request(name, words, measure, "", possible=possible, **traits)
+    traits.setdefault("possible", _POSSIBLE.get(name.partition(":")[0], (-math.inf, math.inf)))
+    return Request(name, words, measure, "", **traits)
 
 
 def _in_each_arm(spelling: Spelling) -> list[Request]:
@@ -58,11 +58,21 @@ def _in_each_arm(spelling: Spelling) -> list[Request]:
     ]
 
 
+def _contrast(link: str, spelling: Spelling) -> list[Request] | None:
+    if spelling.numbers(0) is None:
+        return None
+    name, log = spelling.name, link != "identity"
+    most = len(spelling.arms) / 2 if name == "risk_difference" else math.inf
+    measure = MeanContrast(link, spelling.contrast)
+    traits: dict[str, Any] = {"log": log, "null": int(log)}
+    if link == "logit":
+        traits["requires"] = "patients with and without an event in every arm"
+    return [_request(name, name.replace("_", " "), measure, possible=(-most, most), **traits)]
+
+
 def _forms(outcome: str) -> Iterator[Form]:
     for name, link in _CONTRASTS[outcome].items():
-        measure, log = MeanContrast(link, np.array([-1.0, 1.0])), link != "identity"
-        request = _request(name, name.replace("_", " "), measure, log=log, null=int(log))
-        yield Form.bare(request, outcome=outcome, usual=True)
+        yield Form(name, name, functools.partial(_contrast, link), outcome=outcome, usual=True)
     name = _ARM_FIGURES[outcome]
     yield Form(name, name, _in_each_arm, two_arms=False, outcome=outcome, usual=True)
 

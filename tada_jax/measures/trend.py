@@ -25,14 +25,17 @@ class Drift(ModelMeasure):
     def of_sums(self, sums: RiskSums, fit: Estimate) -> Float[Array, ""]:
         """The arithmetic."""
         log_ratio = fit.log_hazard_ratio
-        if fit.observed is not None:
+        if fit.observed is not None or fit.anchor is not None:
             log_ratio = log_hazard_ratio(sums, fit.ties, Timeline.of(sums.time))[0]
-        treated = sums.at_risk[1] * jnp.exp(log_ratio)
-        share, mass = divide(treated, treated + sums.at_risk[0]), sums.events.sum(axis=0)
-        information = mass * share * (1 - share)
+        by_stratum = (-1, 2, len(sums.time))
+        at_risk, events = sums.at_risk.reshape(by_stratum), sums.events.reshape(by_stratum)
+        treated = at_risk[:, 1] * jnp.exp(log_ratio)
+        share, mass = divide(treated, treated + at_risk[:, 0]), events.sum(axis=1)
+        residual = jnp.sum(events[:, 1] - mass * share, axis=0)
+        information, mass = jnp.sum(mass * share * (1 - share), axis=0), mass.sum(axis=0)
         clock = (prefix_sum(mass) - mass / 2) / mass.sum()
         clock = clock - jnp.sum(information * clock) / information.sum()
-        return jnp.sum(clock * (sums.events[1] - mass * share)) / jnp.sum(information * clock**2)
+        return jnp.sum(clock * residual) / jnp.sum(information * clock**2)
 
 
 _REQUEST = Request(

@@ -29,5 +29,8 @@ _request = functools.partial(
 )
 FORMS = (
     Form.bare(_request("weibull", "Weibull time ratio", WeibullParameter(False), null=1)),
-    Form.bare(_request("weibull_shape", "Weibull shape", WeibullParameter(True))),
+    Form.bare(
+        _request("weibull_shape", "Weibull shape", WeibullParameter(True)),
+        not_anchored="Each of the two trials has its own shape. Fit them one at a time for it.",
+    ),
 )

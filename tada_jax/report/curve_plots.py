@@ -18,7 +18,7 @@ _MAX_STEPS = 2000
 
 
 def _steps(result: Result, most: int = _MAX_STEPS) -> np.ndarray:
-    times = np.unique(np.append(0, np.asarray(result.inputs.problem.time, float)))
+    times = np.unique(np.append(0, result.of_everyone("time").astype(float)))
     return times if len(times) <= most else np.linspace(0, times[-1], most)
 
 
@@ -45,18 +45,17 @@ def curves(result: Result, ax: "Axes | None" = None) -> "Axes":
     """The original and the weighted curves, with bands, medians and numbers at risk."""
     result.needs_curves()
     times = _steps(result)
-    ax = canvas.axes(
-        ax, 5, xlabel="Time", ylabel="Survival", ylim=(0, 1.02), xlim=(0, 1.02 * times[-1] or 1)
-    )
+    limits = {"ylim": (0, 1.02), "xlim": (0, 1.02 * times[-1] or 1)}
+    ax = canvas.axes(ax, 5 + (len(result.arms) > 2), xlabel="Time", ylabel="Survival", **limits)
     original = diagnostics.unweighted_survival(result, times)
     values = readings.survival(result, times)
     # The sandwich takes a backward pass for each time, so its band has fewer.
     band_times = _steps(result, 30 if result.options.variance == "sandwich" else 400)
     _, low, high = readings.survival_with_limits(result, band_times)
-    word = "transported" if result.inputs.target else "adjusted"
     medians = np.where(np.isinf(result.medians[0]), np.nan, result.medians[0])
     for a, (name, median) in enumerate(zip(result.arms, medians, strict=True)):
-        prefix, colour = f"{literal(name, 25)}, " * (len(result.arms) - 1), PALETTE[a]
+        prefix, colour = f"{literal(name, 25)}, " * (len(result.arms) > 1), PALETTE[a]
+        word = "transported" if result.inputs.target and a in result.sides[0].arm else "adjusted"
         shown = np.minimum(times, result.known_until[a])
         step: Any = "post" if len(band_times) == len(times) else None
         ax.fill_between(
@@ -80,12 +79,33 @@ def curves(result: Result, ax: "Axes | None" = None) -> "Axes":
         reached = f"median {median:.4g}" if np.isfinite(median) else "median not reached"
         ax.step(shown, values[a], where="post", color=colour, label=f"{prefix}{word} ({reached})")
         ax.plot([0, median, median], [0.5, 0.5, 0], color=colour, linestyle=":", linewidth=1)
-    ticks = np.append(0, result.regular_times(6))
+    ticks = np.append(0, result.regular_times(6, longest=bool(result.comparison)))
     ax.set_xticks(ticks)
     _risk_table(result, ax, ticks)
-    ax.legend(
-        frameon=False, fontsize=9, loc="lower left" if np.nanmin(values) > 0.4 else "upper right"
-    )
+    place: dict[str, Any] = {"loc": "lower left" if np.nanmin(values) > 0.4 else "upper right"}
+    if result.comparison:
+        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
+    ax.legend(frameon=False, fontsize=9 - bool(result.comparison), **place)
+    return ax
+
+
+def log_cumulative_hazard(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """Each arm's log(-log S) against time on a log scale: parallel, if hazards are proportional."""
+    result.needs_curves()
+    times = _steps(result)[1:]
+    ax = canvas.axes(ax, xlabel="Time", ylabel="Log cumulative hazard")
+    curves = readings.survival(result, times)
+    if result.estimate.observed is not None:
+        # The model's own curves would be nearly parallel, whatever the data.
+        curves[:2] = readings.observed_survival(result, times)
+    for name, values, colour in zip(result.arms, curves, PALETTE, strict=False):
+        inside = (values > 1e-9) & (values < 1 - 1e-9)
+        heights = np.log(-np.log(values[inside]))
+        ax.step(times[inside], heights, where="post", color=colour, label=literal(name, 30))
+    if len(shown := times[np.any((curves > 1e-9) & (curves < 1 - 1e-9), axis=0)]):
+        ax.set_xlim(max(shown[0], shown[-1] / 500) / 1.2, shown[-1] * 1.2)
+        canvas.log_scale(ax, "x")
+    ax.legend(frameon=False, loc="upper left")
     return ax
 
 
@@ -97,7 +117,7 @@ def strategies(
     times, arm = _steps(full), full.arms[0] if arm is None else str(arm)
     if arm not in full.arms:
         raise OptionError(f"There is no arm '{arm}'. {suggest(arm, full.arms)}")
-    where = f" in arm {literal(arm)}" * (len(full.arms) - 1)
+    where = f" in arm {literal(arm)}" * (len(full.arms) > 1)
     ax = canvas.axes(ax, xlabel="Time", ylabel=f"Survival{where}", ylim=(0, 1.02))
     styles = zip((GREY, PALETTE[2], ORANGE, BLUE), ("-", ":", "--", "-"), strict=True)
     for (name, result), (colour, style) in zip(fits.items(), styles, strict=True):
@@ -122,8 +142,9 @@ def follow_up(result: Result, ax: "Axes | None" = None) -> "Axes":
 
 def proportional_hazards(result: Result, ax: "Axes | None" = None) -> "Axes":
     """The hazard ratio in four periods with equal numbers of events, against the overall one."""
-    test, problem = tables.proportional_hazards(result), result.inputs.problem
-    times = np.asarray(problem.time, float)[np.asarray(problem.event) > 0]
+    test, times = tables.proportional_hazards(result), result.of_everyone("time").astype(float)
+    shared = min(np.asarray(side.problem.time).max() for side in result.sides)
+    times = np.sort(times[(result.of_everyone("event") > 0) & (times <= shared)])
     cuts = np.unique(np.quantile(times, [0.25, 0.5, 0.75], method="lower"))
     cuts = cuts[(cuts > 0) & (cuts < times[-1])]
     table = tables.effects(

@@ -8,6 +8,7 @@ from tada_jax.analysis.result import Result
 from tada_jax.errors import listed
 from tada_jax.estimators.catalogue import estimator_named
 from tada_jax.measures.means import means_sentence
+from tada_jax.report import comparison
 
 
 def _named(terms: list[str]) -> str:
@@ -18,8 +19,8 @@ def _named(terms: list[str]) -> str:
 def _baseline(result: Result) -> Iterator[str]:
     inputs, baseline = result.inputs, result.options.baseline
     yield from inputs.coding.sentences()
-    if inputs.dropped:
-        yield f"{inputs.dropped:,} patients with a missing value in a column used were left out."
+    if dropped := inputs.rows.dropped:
+        yield f"{dropped:,} patients with a missing value in a column used were left out."
     if baseline.own is not None:
         yield f"Patients started from the weights in column {baseline.own}."
     if inputs.target is None:
@@ -104,6 +105,14 @@ def _outcome(result: Result) -> Iterator[str]:
             f"{factor:g} in arm {arm}" for factor, arm in zip(factors, inputs.arms, strict=True)
         )
         yield f"Dropouts' later hazard, from {model}, was multiplied by {each}."
+    if strata := [str(name) for name in inputs.rows.strata]:
+        yield (
+            f"The trial's hazard ratios were stratified by {_named(strata)}; "
+            "its curves and other measures were not."
+        )
+    elif result.comparison == "unanchored":
+        modelled = " The trial entered as its curve, without censoring." * estimator.models_outcome
+        yield f"The hazard ratio came from a Cox model of the two weighted groups.{modelled}"
     yield f"Cox models used {options.ties.capitalize()}'s rule for ties."
 
 
@@ -111,12 +120,16 @@ def _inference(result: Result) -> Iterator[str]:
     options, failed = result.options, result.failed_resamples
     anchored = any(request.anchor for request in result.requests)
     if options.variance == "sandwich":
-        yield "95% intervals use a sandwich variance that accounts for estimating the weights."
+        yield (
+            f"{result.percent} intervals use a sandwich variance that accounts for estimating the "
+            "weights."
+        )
     elif options.resamples:
         yield (
-            f"{'Other ' * anchored}95% intervals are percentiles of {options.resamples:,} "
-            f"bootstrap resamples{' stratified by arm' * options.stratify} (seed {options.seed}), "
-            f"each refitting every step; {failed:,} failed and were left out."
+            f"{'Other ' * anchored}{result.percent} intervals are percentiles of "
+            f"{options.resamples:,} bootstrap resamples{' stratified by arm' * options.stratify} "
+            f"(seed {options.seed}), each refitting every step; {failed:,} failed and were left "
+            "out."
         )
     else:
         yield "No intervals were computed."
@@ -128,20 +141,32 @@ def _inference(result: Result) -> Iterator[str]:
         )
     elif result.inputs.target is not None:
         yield "The target's summaries were treated as exact."
+    if result.p_value is not None:
+        null = f", that of the {result.requests[0].words} against {options.null or 0:g}"
+        yield (
+            "P-values are from two-sided Wald tests with the same standard errors"
+            f"{null * (options.null is not None)}."
+        )
 
 
 def _measures(result: Result) -> Iterator[str]:
     yield from dict.fromkeys(request.sentence for request in result.requests if request.sentence)
-    if result.estimate.observed is not None and len(result.arms) == 2:
+    if result.estimate.observed is not None and result.compared:
         yield (
             "Changes in the hazard ratio over time were studied on the observed risk sets, under "
             "the tilting weights alone."
+        )
+    if result.subgroups:
+        names = _named([table["column"].iloc[0] for table in result.subgroups])
+        yield (
+            f"Subgroups of {names} kept the weights of the whole trial, and were compared by Wald "
+            "tests of interaction, without adjustment for multiplicity."
         )
 
 
 def methods_paragraph(result: Result) -> str:
     """The paragraph."""
-    steps = [_baseline, _caps, _outcome, _measures, _inference]
+    steps = [_baseline, _caps, _outcome, _measures, _inference, comparison.sentences]
     if result.outcome is None:
         steps.insert(1, _censoring)
     sentences = [sentence for step in steps for sentence in step(result)]

@@ -21,7 +21,7 @@ from tada_jax.analysis.tables import Times
 from tada_jax.errors import optional
 from tada_jax.files.paths import FilePath
 from tada_jax.files.writing import check_destination, replacing
-from tada_jax.report import canvas, curve_plots, sensitivity_plots, weight_plots
+from tada_jax.report import canvas, curve_plots, effect_plots, sensitivity_plots, weight_plots
 from tada_jax.report.methods import methods_paragraph
 from tada_jax.report.render import Section, as_html
 from tada_jax.report.summary import answer_section, sections
@@ -60,10 +60,15 @@ def _block(section: Section, draw: Callable[[Any], Any] | None = None, **size: f
 
 
 def _curves(result: Result) -> list[_Block]:
-    if result.outcome is not None:
-        return []
-    draw = functools.partial(curve_plots.curves, result)
-    return [_block(Section("Survival curves"), draw, width=7.6, height=4.8)]
+    found = []
+    if result.outcome is None:
+        draw = functools.partial(curve_plots.curves, result)
+        height = 4.8 + 1.4 * (len(result.arms) > 2)
+        found.append(_block(Section("Survival curves"), draw, width=7.6, height=height))
+    if result.compared and (rows := len(effect_plots.forest_lines(result, result.subgroups))) > 1:
+        forest = functools.partial(effect_plots.forest, result, result.subgroups)
+        found.append(_block(Section("Forest plot"), forest, width=7.6, height=1 + 0.3 * rows))
+    return found
 
 
 def _diagnostics(result: Result) -> list[_Block]:
@@ -98,10 +103,14 @@ def _diagnostics(result: Result) -> list[_Block]:
         if result.problem.method.adjust_censoring:
             caption = "Where most weights sit at the cap, censoring is no longer fully corrected."
             add("Weights over time", caption, weight_plots.weights_over_time)
-        add("Follow-up", "When follow-up ended, by event status.", curve_plots.follow_up)
+        add(
+            "Follow-up", "When the trial's follow-up ended, by event status.", curve_plots.follow_up
+        )
     if result.hazard_ratio is not None:
         caption = "If the periods differ, the overall hazard ratio is an average over time."
         add("Proportional hazards", caption, curve_plots.proportional_hazards)
+        caption = "Under proportional hazards, the arms of a comparison run parallel."
+        add("Log cumulative hazard", caption, curve_plots.log_cumulative_hazard)
     return found
 
 

@@ -1,5 +1,6 @@
 """Sections of sentences and tables, as text or as HTML."""
 
+import functools
 import html
 import math
 import re
@@ -28,6 +29,31 @@ def number(value: Any, absent: str = "-") -> str:
     if not math.isfinite(value):
         return absent
     return f"{value:.0f}" if 1e4 <= abs(float(value)) < 1e12 else f"{value + 0:.4g}"
+
+
+def figure(value: Any, absent: str = "-") -> str:
+    """An estimate's text: three decimals for everyday sizes."""
+    return f"{value:.3f}" if 0.01 <= abs(value) < 10 else number(value, absent)
+
+
+def with_limits(
+    table: pd.DataFrame, column: str, absent: str = "-", limits: bool = True
+) -> list[str]:
+    """Each row's value, with its `low` and `high` in brackets."""
+    cell = functools.partial(figure, absent=absent)
+    rows = table[[column, "low", "high"]].to_numpy(float)
+    return [
+        cell(value)
+        + (f" ({cell(low)} to {cell(high)})" if limits and not np.isnan([value, low]).all() else "")
+        for value, low, high in rows
+    ]
+
+
+def p_text(value: float, name: str = "") -> str:
+    """A p-value, as `0.03` or `< 0.001`; after a `name`, with an equals sign where one is due."""
+    if value < 0.001:
+        return f"{name}< 0.001"
+    return f"{name}{'= ' * bool(name)}{value:.3f}" if math.isfinite(value) else "-"
 
 
 def _cells(table: pd.DataFrame) -> list[list[str]]:

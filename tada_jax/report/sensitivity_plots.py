@@ -152,7 +152,8 @@ def _target_error(answer: Answer, ax: "Axes") -> None:
     rows = canvas.rows(ax, "summaries " + table["summaries"])
     ax.hlines(rows, table["low"], table["high"], color=BLUE)
     ax.plot([answer.estimate] * len(rows), rows, "o", color=BLUE)
-    ax.set_xlabel(wrapped(f"{answer.request.words}, with 95% limits", 60))
+    level = 100 * answer.details["level"]
+    ax.set_xlabel(wrapped(f"{answer.request.words}, with {level:g}% limits", 60))
 
 
 _PLOTS = {

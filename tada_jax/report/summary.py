@@ -1,8 +1,6 @@
 """What the summary of each kind of result says."""
 
-import functools
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,43 +10,23 @@ from tada_jax.analysis.balance import arm_sizes, balance_table, final_ess
 from tada_jax.analysis.result import Result
 from tada_jax.analysis.strategies import stacked
 from tada_jax.analysis.tables import Times
+from tada_jax.errors import listed
 from tada_jax.estimators.catalogue import estimator_named
-from tada_jax.report.render import Section, number
+from tada_jax.report import comparison
+from tada_jax.report.render import Section, figure, p_text, with_limits
 from tada_jax.sensitivity.answer import Answer
-
-
-def _cell(value: Any, absent: str = "-") -> str:
-    return f"{value:.3f}" if 0.01 <= abs(value) < 10 else number(value, absent)
-
-
-def _with_limits(
-    table: pd.DataFrame, column: str, absent: str = "-", limits: bool = True
-) -> list[str]:
-    cell = functools.partial(_cell, absent=absent)
-
-    rows = table[[column, "low", "high"]].to_numpy(float)
-    return [
-        cell(value)
-        + (f" ({cell(low)} to {cell(high)})" if limits and not np.isnan([value, low]).all() else "")
-        for value, low, high in rows
-    ]
 
 
 def _has_limits(result: Result) -> bool:
     return result.options.variance == "sandwich" or result.usable_resamples > 1
 
 
-def _direction(result: Result) -> str:
-    control, treated = result.arms
-    return f"{result.options.treatment}: {treated} (treated) over {control} (control)"
-
-
 def _interval_words(result: Result) -> str:
     options = result.options
     if options.variance == "sandwich":
-        words = "Intervals: 95%, from the sandwich standard error"
+        words = f"Intervals: {result.percent}, from the sandwich standard error"
     elif options.resamples:
-        words = f"Intervals: 95% percentile bootstrap, {options.resamples:,} resamples"
+        words = f"Intervals: {result.percent} percentile bootstrap, {options.resamples:,} resamples"
         words += f" ({result.failed_resamples} failed)"
     else:
         return "No intervals: no resamples were drawn."
@@ -76,28 +54,42 @@ def _administrative_words(result: Result) -> list[str]:
     ]
 
 
-def _headline(result: Result) -> Section:
-    lines = []
+def _against(result: Result) -> str:
+    null = result.options.null
+    return "" if null is None or result.p_value is None else f" against {null:g}"
+
+
+def _ratio_lines(result: Result) -> Iterator[str]:
+    def limits(row: pd.Series) -> str:
+        if result.interval is None or np.isnan(row["low"]):
+            return ""
+        return f" ({result.percent} interval {row['low']:.3f} to {row['high']:.3f})"
+
+    test = "" if result.p_value is None else f", {p_text(result.p_value, 'p ')}{_against(result)}"
+    yield f"Hazard ratio {result.hazard_ratio:.3f}{limits(result.effects.iloc[0])}{test}"
+    if strata := result.inputs.rows.strata:
+        yield f"Stratified by {listed(strata)}" + ", in the trial alone" * bool(result.comparison)
+    if result.comparison:
+        naive = result.naive_effects.iloc[0]
+        yield f"Naive, without weights: {figure(naive['estimate'], 'no estimate')}{limits(naive)}"
+    if result.uncapped is not None:
+        yield f"Without the cap: {figure(result.uncapped.hazard_ratio, 'no finite estimate')}"
+
+
+def headline(result: Result) -> Section:
+    """The main result, and what was analysed."""
     options, target = result.options, result.inputs.target
-    if result.hazard_ratio is not None:
-        interval = (
-            ""
-            if result.interval is None
-            else " (95% interval {:.3f} to {:.3f})".format(*result.interval)
-        )
-        lines.append(f"Hazard ratio {result.hazard_ratio:.3f}{interval}")
-        if result.uncapped is not None:
-            lines.append(
-                f"Without the cap: {_cell(result.uncapped.hazard_ratio, 'no finite estimate')}"
-            )
-    lines += [_direction(result)] if len(result.arms) == 2 else []
+    lines = [] if result.hazard_ratio is None else list(_ratio_lines(result))
+    lines += [comparison.direction(result)] if result.compared else []
     follow_up = (
         ""
         if result.events is None
         else f": {result.events:,} events, {result.n - result.events:,} censored"
     )
     horizon = "" if options.horizon is None else f", up to time {options.horizon:g}"
-    lines.append(f"{result.n:,} patients{follow_up}{horizon}")
+    where = " in the trial" * bool(result.comparison)
+    lines.append(f"{result.n:,} patients{where}{follow_up}{horizon}")
+    lines += comparison.headline_lines(result)
     lines += result.inputs.coding.sentences()
     if cutoff := result.inputs.cutoff:
         lines.append(
@@ -120,7 +112,7 @@ def _headline(result: Result) -> Section:
 
 
 def _by_time(curves: pd.DataFrame, across: str, limits: bool) -> pd.DataFrame:
-    cells = curves.assign(cell=_with_limits(curves, "survival", limits=limits))
+    cells = curves.assign(cell=with_limits(curves, "survival", limits=limits))
     groups = {name: part["cell"].to_numpy() for name, part in cells.groupby(across, sort=False)}
     table = pd.DataFrame(groups)
     table.insert(0, "time", curves["time"].to_numpy()[: len(table)], allow_duplicates=True)
@@ -129,22 +121,39 @@ def _by_time(curves: pd.DataFrame, across: str, limits: bool) -> pd.DataFrame:
 
 def _effects(result: Result) -> list[Section]:
     effects = result.effects
-    estimates = _with_limits(effects, "estimate", limits=_has_limits(result))
+    estimates = with_limits(effects, "estimate", limits=_has_limits(result))
     table = pd.DataFrame({"measure": effects["description"], "estimate": estimates})
+    if effects["p_value"].notna().any():
+        table["p"] = [p_text(value) for value in effects["p_value"]]
+        table.loc[0, "p"] += _against(result)
+    if result.comparison:
+        table["naive"] = with_limits(result.naive_effects, "estimate", limits=_has_limits(result))
     if result.uncapped is not None:
-        table["without the cap"] = [_cell(value) for value in capping.uncapped_effects(result)]
+        table["without the cap"] = [figure(value) for value in capping.uncapped_effects(result)]
     table = table.iloc[int(result.hazard_ratio is not None) :]
     return [Section("Effects", table=table)] * bool(len(table))
+
+
+def _subgroups(result: Result, found: pd.DataFrame) -> Section:
+    table = found[["level", "n", "events", "ess"]].rename(columns={"ess": "ESS"}).dropna(axis=1)
+    table["estimate"] = with_limits(found, "estimate", limits=_has_limits(result))
+    table["p"] = [p_text(value) for value in found["p_value"]]
+    first = found.iloc[0]
+    words = next((x.words for x in result.requests if x.name == first["measure"]), first["measure"])
+    test = f" Test of interaction: {p_text(first['interaction_p_value'], 'p ')}."
+    line = f"The {words}, under the weights of the whole trial."
+    line += test * bool(np.isfinite(first["interaction_p_value"]))
+    return Section(f"Subgroups of {first['column']}", [line], table)
 
 
 def _arms(result: Result) -> list[Section]:
     table = arm_sizes(result).rename(columns={"ess": "ESS, tilted", "final_ess": "ESS, final"})
     if result.outcome is None:
         resampled = _has_limits(result) and result.options.variance == "bootstrap"
-        table["median"] = _with_limits(tables.median(result), "median", "not reached", resampled)
+        table["median"] = with_limits(tables.median(result), "median", "not reached", resampled)
         if result.uncapped is not None:
             medians = capping.uncapped_medians(result)
-            table["without the cap"] = [_cell(x, "not reached" if x > 0 else "-") for x in medians]
+            table["without the cap"] = [figure(x, "not reached" if x > 0 else "-") for x in medians]
     return [Section("Arms", table=table)]
 
 
@@ -154,7 +163,7 @@ def _survival(result: Result, times: Times | None) -> list[Section]:
     table = _by_time(curves, "arm", _has_limits(result))
     if result.uncapped is not None:
         values = capping.uncapped_survival(result, tables.chosen_times(result, times))
-        cells = [", ".join(map(_cell, at_time)) for at_time in values.T]
+        cells = [", ".join(map(figure, at_time)) for at_time in values.T]
         table.insert(table.shape[1], "without the cap", cells, allow_duplicates=True)
     beyond = ["A dash marks a time beyond the follow-up."] * bool(curves["survival"].isna().any())
     return [Section("Survival", beyond, table)]
@@ -177,7 +186,10 @@ def _balance(result: Result) -> list[Section]:
 
 def sections(result: Result, times: Times | None = None, warnings: bool = True) -> list[Section]:
     """A fit's summary."""
-    found = [_headline(result), *_effects(result), *_arms(result), *_survival(result, times)]
+    found = [headline(result), *_effects(result)]
+    found += comparison.each_trial(result, _has_limits(result))
+    found += [_subgroups(result, table) for table in result.subgroups]
+    found += [*_arms(result), *_survival(result, times)]
     shown = [Section("Warnings", result.warnings)] * bool(warnings and result.warnings)
     return found + _balance(result) + shown
 
@@ -194,21 +206,22 @@ def strategy_sections(
     )
     lines = [f"{full.n:,} patients: {full.events} events, {full.n - (full.events or 0)} censored"]
     lines += full.inputs.coding.sentences()
-    lines += [_direction(full)] if len(full.arms) == 2 else []
+    lines += [comparison.direction(full)] if full.compared else []
+    lines += comparison.headline_lines(full)
     table = pd.DataFrame(
         {"strategy": list(strategies), "ESS": [final_ess(result) for result in strategies.values()]}
     )
     uncapped = np.array([capping.uncapped_effects(result) for result in strategies.values()])
     for column, (words, rows) in enumerate(effects.groupby("description", sort=False)):
-        table[words] = _with_limits(rows, "estimate", limits=limits)
+        table[words] = with_limits(rows, "estimate", limits=limits)
         if full.uncapped is not None:
-            cells = [_cell(value) for value in uncapped[:, column]]
+            cells = [figure(value) for value in uncapped[:, column]]
             table.insert(table.shape[1], "without the cap", cells, allow_duplicates=True)
     resampled = limits and full.options.variance == "bootstrap"
     found = []
     for arm in full.arms:
-        where = f", arm {arm}" * (len(full.arms) - 1)
-        table[f"median{where}"] = _with_limits(
+        where = f", arm {arm}" * (len(full.arms) > 1)
+        table[f"median{where}"] = with_limits(
             medians[medians["arm"] == arm], "median", "not reached", resampled
         )
         found.append(

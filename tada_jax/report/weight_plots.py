@@ -54,15 +54,18 @@ def weights_over_time(result: Result, ax: "Axes | None" = None) -> "Axes":
     result.needs_curves()
     problem = result.inputs.problem
     times = np.linspace(0, np.asarray(problem.time)[-1], 60)
-    rows = diagnostics.rows_at(result, times)
+    rows = diagnostics.rows_at(result.sides[0], times)
     ax = canvas.axes(ax, xlabel="Time", ylabel="Weight at risk: median, 5 to 95%")
-    spread = np.full((len(result.arms), len(times), 3), np.nan)
+    spread = np.full((len(result.inputs.arms), len(times), 3), np.nan)
     for step, row in enumerate(rows):
         weights = diagnostics.weights_at(result, np.array([[row]]))[0, row:]
         for arm in np.unique(own := np.asarray(problem.arm).astype(int)[row:]):
             spread[arm, step] = np.quantile(weights[own == arm], [0.05, 0.5, 0.95])
     for name, (low, middle, high), colour in zip(
-        result.arms, spread.transpose(0, 2, 1), PALETTE, strict=False
+        result.inputs.arms,
+        spread.transpose(0, 2, 1),
+        PALETTE[result.sides[0].arm.min() :],
+        strict=False,
     ):
         ax.fill_between(times, low, high, color=colour, alpha=0.15, linewidth=0)
         ax.plot(times, middle, color=colour, label=canvas.literal(name))

@@ -124,7 +124,7 @@ def rounding(probe: Probe, found: ByStatistic) -> Answer:
         | {"change": np.abs(slopes) * half}
     )
     sentence = (
-        "Moving each published figure by up to half a unit of its last digit gives a "
+        "Moving each published figure by up to half a unit of its last digit gives values of the "
         f"{probe.request.words} from {probe.shown(low)} to {probe.shown(high)}."
         f"{probe.held_by_cap}"
     )

@@ -17,14 +17,13 @@ from tada_jax.analysis.balance import missed
 from tada_jax.analysis.result import Result
 from tada_jax.checks import is_number
 from tada_jax.errors import FitError, OptionError, listed
-from tada_jax.estimators.estimate import solve
+from tada_jax.estimators.estimate import solve_in_full
 from tada_jax.estimators.problem import Problem, padded
 from tada_jax.inference import influence
 from tada_jax.inference.bootstrap import Packed
 from tada_jax.inference.devices import Size, cores
 from tada_jax.inference.programs import in_background, program
 from tada_jax.measures.base import Measure
-from tada_jax.measures.catalogue import parse_one, usual_measures
 from tada_jax.numerics.effort import Effort
 from tada_jax.sensitivity.answer import Answer
 
@@ -61,7 +60,7 @@ def value_and_slopes(inputs: Packed, at: Slopes) -> tuple[Array, Slopes]:
             participation_factor=jnp.exp(at.participation),
             hazard_factor=jnp.exp(at.censoring),
         )
-        return measure(solve(changed)[0])
+        return measure(*solve_in_full(changed))
 
     return jax.value_and_grad(value)(at)
 
@@ -81,8 +80,8 @@ def _refit(
         if problem.on_value is not None:
             on_value = by_value[:, None] & (columns == published[:, None])
             changed = dataclasses.replace(changed, on_value=on_value.astype(columns.dtype))
-        fit = solve(changed)[0]
-        return measure(fit), fit.ess, fit.cap, fit.status
+        fit, given = solve_in_full(changed)
+        return measure(fit, given), fit.ess, fit.cap, fit.status
 
     return jax.vmap(one)(*changes)
 
@@ -91,10 +90,7 @@ class Probe:
     """One measure of one fit, as a function of the target and of hidden multipliers."""
 
     def __init__(self, result: Result, measure: str | None) -> None:
-        if measure is None:
-            usual, times = usual_measures(len(result.arms), result.outcome), result.regular_times()
-            measure = usual[0] if usual else f"survival:{times[(len(times) - 1) // 2]}"
-        request = readings.within_follow_up(result, parse_one(measure, result.arms, result.outcome))
+        request = readings.one_request(result, measure)
         self.result, self.request, self.moments = result, request, result.inputs.moments
         with result.runtime.active():
             # The searches make so many fits that sharing a program is not worth more rows.
@@ -147,8 +143,8 @@ class Probe:
             None if own is None else self.typed([np.asarray(own)] * total if rows is None else rows)
             for rows, own in zip(given, usual, strict=True)
         ]
-        size = Size.of(problem)
-        columns = np.pad(self.moments.values, [(0, 0), (0, size.patients - self.result.n)], "edge")
+        size, patients = Size.of(problem), len(problem.time)
+        columns = np.pad(self.moments.values, [(0, 0), (0, patients - self.result.n)], "edge")
         effort = Effort.of(size.patients, total if total > _SEARCH_FITS else _SWEEP_FITS)
         shared = effort, problem, self._measure, self.typed(columns)
         lanes = min(self.result.runtime.capacity(size), 256)

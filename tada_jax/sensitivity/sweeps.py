@@ -11,6 +11,7 @@ import pandas as pd
 
 from tada_jax.errors import OptionError, suggest
 from tada_jax.estimators.problem import padded
+from tada_jax.measures.base import WeightedMeasure
 from tada_jax.names import name_key
 from tada_jax.sensitivity.answer import Answer
 from tada_jax.sensitivity.probe import Probe, Variants
@@ -117,6 +118,11 @@ def dropout(probe: Probe, factors: Sequence[float] | None, threshold: float | No
     inputs, problem = probe.result.inputs, probe.result.inputs.problem
     if not np.any(np.asarray(problem.dropout)):
         raise OptionError("Nobody dropped out, so there are no later hazards to vary.")
+    if problem.strata is not None or isinstance(probe.request.measure, WeightedMeasure):
+        raise OptionError(
+            "Dropout factors shift each arm's whole curve, which has no strata or covariates. "
+            "Leave those out for this analysis."
+        )
     arms, terms = inputs.arms, inputs.outcome_terms()
     with probe.result.runtime.active():
         ones, terms = jax.device_put((probe.typed(np.ones(len(arms))), probe.typed(terms)))
@@ -151,7 +157,7 @@ def _tipping_factor(probe: Probe, problem: Any, arm: int, level: float) -> float
     from scipy.optimize import brentq
 
     def gaps(logs: Any) -> np.ndarray:
-        points = np.ones((len(logs), len(probe.result.arms)))
+        points = np.ones((len(logs), len(probe.result.inputs.arms)))
         points[:, arm] = np.exp(logs)
         return probe.refit(dropout_factor=points, problem=problem).value - level
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from tada_jax.analysis.diagnostics import patient_weights
+from tada_jax.analysis.diagnostics import given_order, patient_weights
 from tada_jax.checks import count_problems
 from tada_jax.errors import OptionError, raise_all
 from tada_jax.inference.influence import sandwich_error
@@ -21,12 +21,13 @@ def influence(probe: Probe, top: int | None) -> Answer:
     published = probe.request.published_error
     error = math.hypot(sandwich_error(slopes, gradient), published)
     table = patient_weights(result).drop(columns=["treated", "weight_at_start"])
-    table["influence"] = slopes[np.argsort(result.inputs.order)]
+    table["influence"] = slopes[given_order(result)]
     table["share_of_variance"] = table["influence"] ** 2 / (error**2 or 1)
     table = table.sort_values("share_of_variance", ascending=False, kind="stable")
     first = table.iloc[0]
+    side = f" of the {first['source']}" if "source" in table else ""
     sentence = (
-        f"The most influential patient is row {first['row']}, with "
+        f"The most influential patient is row {first['row']}{side}, with "
         f"{first['share_of_variance']:.0%} of the variance: without them the "
         f"{probe.request.words} would be about "
         f"{probe.shown(probe.value - first['influence'])}, not {probe.shown(probe.value)}. "
@@ -42,7 +43,7 @@ def target_error(probe: Probe) -> Answer:
     root, request = probe.result.target_root, probe.request
     slopes, gradient = probe.influences
     errors = np.array([sandwich_error(slopes, gradient, part) for part in (None, root)])
-    limits = Limits.normal(request, probe.value, errors)
+    limits = Limits.normal(request, probe.value, errors, probe.result.options.level)
     errors = limits.standard_error
     table = pd.DataFrame(
         {"summaries": ["exact", "sampled"], "standard_error": errors}
@@ -54,6 +55,5 @@ def target_error(probe: Probe) -> Answer:
         f"{request.scale_words} from {errors[0]:.4g} to {errors[1]:.4g} (delta method). SDs and "
         "correlations that the table does not give are taken from the tilted trial."
     )
-    return probe.answer(
-        "target_error", "Sampling error of the target", sentence, table, target_standard_error=alone
-    )
+    details = {"target_standard_error": alone, "level": probe.result.options.level}
+    return probe.answer("target_error", "Sampling error of the target", sentence, table, **details)

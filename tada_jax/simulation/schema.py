@@ -253,6 +253,8 @@ def checked_design(settings: dict[str, Any], own_generator: bool) -> Design:
                 hint = suggest(
                     entry["loc"][-1], [key for key in choices if key != entry["loc"][-1]]
                 )
+                option = by_key(Options).get(str(entry["loc"][-1]))
+                hint = (option and option.not_in_studies) or hint
                 problems.append(f"There is no key '{path}'. {hint}")
             else:
                 problems.append(f"{path}: {entry['msg']}.")

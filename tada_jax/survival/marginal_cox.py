@@ -32,11 +32,14 @@ def weighted_log_partial_likelihood(
     return power @ (beta * arm - jnp.log(jnp.where(power > 0, over_risk_set, 1)))
 
 
-@functools.partial(jax.jit, static_argnames="ties")
-def log_hazard_ratio(
-    sums: RiskSums, ties: str, timeline: Timeline
-) -> tuple[Float[Array, ""], Int[Array, ""]]:
-    """The β that maximises L(β), or Efron's form of it, and a status."""
+def _risk_sets(sums: RiskSums, ties: str, timeline: Timeline) -> tuple[Array, Array, Array]:
+    """Each row's events by arm, the power of its risk set, and the treated share of that set."""
+    if sums.happened.ndim > 1:
+        # The likelihood is a product over strata, so theirs are further rows.
+        events, mass, share = jax.vmap(
+            lambda *own: _risk_sets(RiskSums(sums.time, *own), ties, timeline)
+        )(sums.at_risk, sums.events, sums.happened)
+        return jnp.moveaxis(events, 0, 1).reshape(2, -1), mass.ravel(), share.ravel()
     # Only times with both arms at risk carry information.
     contested = (sums.at_risk[0] > 0) & (sums.at_risk[1] > 0)
     events = jnp.where(contested[None], sums.events, 0)
@@ -46,7 +49,15 @@ def log_hazard_ratio(
         each, departed = timeline.efron(sums.happened)
         mass = each * (tied[0] + tied[1])
         at_risk = at_risk - departed[None] * tied
-    share = kept(contested, divide(at_risk[1], at_risk[0] + at_risk[1]), 0.5)
+    return events, mass, kept(contested, divide(at_risk[1], at_risk[0] + at_risk[1]), 0.5)
+
+
+@functools.partial(jax.jit, static_argnames="ties")
+def log_hazard_ratio(
+    sums: RiskSums, ties: str, timeline: Timeline
+) -> tuple[Float[Array, ""], Int[Array, ""]]:
+    """The β that maximises L(β), or Efron's form of it, and a status."""
+    events, mass, share = _risk_sets(sums, ties, timeline)
     totals = row_sum(events)
     finite = jnp.all(totals > 0)
 

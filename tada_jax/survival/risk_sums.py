@@ -11,7 +11,7 @@ from tada_jax.survival.timeline import Timeline
 
 
 class RiskSums(eqx.Module):
-    """All that the outcome models need.
+    """All that the outcome models need. With strata, each has its own sums.
 
     Attributes:
         at_risk: on every row, the weight at risk at that row's time.
@@ -20,9 +20,9 @@ class RiskSums(eqx.Module):
     """
 
     time: Float[Array, " rows"]
-    at_risk: Float[Array, "arms rows"]
-    events: Float[Array, "arms rows"]
-    happened: Float[Array, " rows"]
+    at_risk: Float[Array, "*strata arms rows"]
+    events: Float[Array, "*strata arms rows"]
+    happened: Float[Array, "*strata rows"]
 
 
 @functools.partial(jax.jit, static_argnames="arms")

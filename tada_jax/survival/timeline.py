@@ -35,7 +35,7 @@ class Timeline(Runs):
         """1 on the first row of each time at which somebody's follow-up ends."""
         return (self.collect(counts) > 0).astype(counts.dtype)
 
-    def efron(self, happened: Float[Array, " rows"]) -> tuple[Array, Array]:
+    def efron(self, happened: Float[Array, "*batch rows"]) -> tuple[Array, Array]:
         """Efron's split of the events flagged, as R's coxph makes it with case weights.
 
         Returns each event's share of its time's total weight, and the fraction of the tied

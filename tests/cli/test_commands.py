@@ -7,11 +7,12 @@ import pyreadstat
 import pytest
 
 import tada_jax as tada
+from benchmarks.figures import kaplan_meier, number_at_risk
 from benchmarks.r_results import CASES
 from tada_jax.cli.main import main
 from tests.compatibility.calls import HERE
 from tests.compiler import optimised_command
-from tests.trials import make_target, reference, resampled_fit
+from tests.trials import make_target, make_trial, reference, resampled_fit
 
 FIT = [
     "trial.xpt",
@@ -151,3 +152,21 @@ def test_errors_exit_2_without_a_traceback(tada_command, arguments, words):
     assert (code, out) == (2, "")
     assert words in err
     assert "Traceback" not in err
+
+
+def test_from_a_curve_to_a_comparison(tada_command, trial, tmp_path):
+    files = []
+    for arm, patients in make_trial(7, 70).groupby("arm"):
+        kaplan_meier(patients).to_csv("curve.csv", header=False, index=False)
+        number_at_risk(patients, [0, 4, 8, 12]).to_csv("risk.csv", index=False)
+        files += ["--comparator", f"{arm}.csv"]
+        given = ["--at-risk", "risk.csv", "--arm", str(arm), "--plot", "check.png"]
+        code, _, said = tada_command("reconstruct", "curve.csv", *given, "--out", files[-1])
+        assert code == 0
+        assert f"{len(patients)} patients: {patients['event'].sum()} events" in said
+    more = ["--level", "0.9", "--null", "1.3", "--export", "all.xlsx", "--json"]
+    found = json.loads(tada_command("fit", *FIT, *files, *more)[1])
+    fit = resampled_fit(trial, comparator=files[1::2], bootstrap=200, level=0.9, null=1.3)
+    assert (*found["interval"], found["p_value"]) == pytest.approx((*fit.interval, fit.p_value))
+    assert pd.read_excel("all.xlsx", "Effects")["estimate"][0] == pytest.approx(fit.hazard_ratio)
+    assert (tmp_path / "check.png").read_bytes().startswith(b"\x89PNG")

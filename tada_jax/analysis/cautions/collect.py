@@ -16,8 +16,12 @@ def _failed_resamples(result: Result) -> Iterator[str]:
             f"{result.failed_resamples:,} of {result.options.resamples:,} resamples failed and "
             f"were left out, so intervals may be too narrow: {causes}."
         )
-    if 0 < result.usable_resamples < 40:
-        yield "Fewer than 40 usable resamples cannot place 95% limits well. Use 200 or more."
+    # At least one resample must lie beyond each limit.
+    if 0 < result.usable_resamples < (fewest := round(2 / (1 - result.options.level))):
+        yield (
+            f"Fewer than {fewest:,} usable resamples cannot place {result.percent} limits well. "
+            f"Use {max(200, 5 * fewest):,} or more."
+        )
 
 
 def _failed_measures(result: Result) -> Iterator[str]:
@@ -44,6 +48,7 @@ def measure_cautions(result: Result, requests: Iterable[Request]) -> list[str]:
 def cautions(result: Result) -> list[str]:
     """Every warning about the fit itself, the gravest first."""
     checks = (
+        weights.unlike_sides,
         weights.cap_and_balance,
         weights.baseline_undone,
         weights.tied_quantiles,

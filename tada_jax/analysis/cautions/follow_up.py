@@ -24,9 +24,10 @@ def _shortest(low: float, high: float, near: float) -> str:
 def _usable_horizon(result: Result, followed: np.ndarray) -> str | None:
     """A horizon by which every arm has an event, and at which enough patients are followed."""
     problem = result.inputs.problem
-    time, arm = np.asarray(problem.time, float), np.asarray(problem.arm)
-    counted = (np.asarray(problem.event) > 0) & (result.participation > 0)
-    firsts = [time[counted & (arm == code)].min(initial=np.inf) for code in range(len(result.arms))]
+    time, counted = np.asarray(problem.time, float), result.of_everyone("event") > 0
+    counted[: result.n] &= result.participation > 0
+    times, arms = result.of_everyone("time")[counted], result.of_everyone("arm")[counted]
+    firsts = [float(times[arms == code].min(initial=np.inf)) for code in range(len(result.arms))]
     earliest = max(*firsts, time[time > 0].min(initial=np.inf))
     latest = time[followed >= _SCARCELY_FOLLOWED][-1]
     wanted = max(earliest, time[followed >= _WELL_FOLLOWED][-1])
@@ -58,10 +59,11 @@ def thin_follow_up(result: Result) -> Iterator[str]:
 
 def few_events(result: Result) -> Iterator[str]:
     """An arm with so few events that intervals fail."""
-    if result.outcome is None and (events := result.arm_events).min() < FEW_EVENTS:
+    if result.happened is not None and (events := result.arm_events).min() < FEW_EVENTS:
         who = f"Arm {result.arms[events.argmin()]}" if len(events) > 1 else "The trial"
         yield (
-            f"{who} has only {events.min()} event{'s' * int(events.min() != 1)}. The estimates "
+            f"{who} has only {events.min()} event{'s' * int(events.min() != 1)}"
+            f"{', or as few patients without one' * bool(result.outcome)}. The estimates "
             "rest on very little, and their intervals may be far too narrow."
         )
 

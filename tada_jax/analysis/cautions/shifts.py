@@ -32,13 +32,13 @@ class Events(NamedTuple):
 
     @classmethod
     def of(cls, result: Result) -> "Events":
-        """A fit's events."""
-        problem, sums = result.inputs.problem, result.estimate.observed or result.estimate.sums
+        """A fit's events. Those of an anchored comparator are in another model, and left out."""
+        sums, arm = result.estimate.observed or result.estimate.sums, result.of_everyone("arm")
         assert sums is not None
-        row = np.flatnonzero(np.asarray(problem.event))
-        at_risk = np.asarray(sums.at_risk, float).take(row, axis=1)
-        arm = np.asarray(problem.arm)[row].astype(int)
-        return cls(row, arm, diagnostics.at_exit(result)[row], at_risk)
+        own = (result.of_everyone("event") > 0) & (arm < 2)
+        row = np.searchsorted(np.asarray(sums.time), result.of_everyone("time")[own])
+        weight = diagnostics.everyones(result, diagnostics.at_exit)[own]
+        return cls(row, arm[own], weight, np.asarray(sums.at_risk, float).take(row, axis=1))
 
     def own(self, by_arm: np.ndarray) -> np.ndarray:
         """Each event's entry for its own arm."""
@@ -63,19 +63,16 @@ class Events(NamedTuple):
 
 
 def _of_means(result: Result, free: Result) -> str | None:
-    problem = result.inputs.problem
-    response, exposure, arm = (
-        np.asarray(x, float) for x in (problem.response, problem.exposure, problem.arm)
-    )
-    sign = 2 * arm - 1 if len(result.arms) == 2 else np.ones_like(arm)
+    response, exposure = (result.of_everyone(x).astype(float) for x in ("response", "exposure"))
+    arm, signs = result.of_everyone("arm"), np.array([-1, 1, 1, -1][: len(result.arms)])
 
     def influences(fit: Result) -> np.ndarray:
-        weights, own = diagnostics.at_start(fit), arm.astype(int)
-        residuals = response - np.asarray(fit.estimate.means)[own] * exposure
-        return sign * weights * residuals / np.bincount(own, weights * exposure)[own]
+        weights = diagnostics.everyones(fit, diagnostics.at_start)
+        residuals = response - np.asarray(fit.estimate.means)[arm] * exposure
+        return signs[arm] * weights * residuals / np.bincount(arm, weights * exposure)[arm]
 
     moved = np.asarray(result.estimate.means) - np.asarray(free.estimate.means)
-    shift, least = moved[-1] - moved[:-1].sum(), _MEAN * response.std() / exposure.mean()
+    shift, least = signs @ moved, _MEAN * response.std() / exposure.mean()
     if not _matters(shift, influences(result) - influences(free), least):
         return None
     before, after = capping.uncapped_effects(result)[0], result.effects["estimate"].iloc[0]
@@ -97,17 +94,18 @@ def moved_by_cap(result: Result) -> str | None:
                 return f"the hazard ratio from {free.hazard_ratio:.3f} to {result.hazard_ratio:.3f}"
 
     times = np.append(result.regular_times(10), np.min(result.estimate.curves.follow_up))
-    time = np.asarray(result.inputs.problem.time)
+    time = np.asarray(result.estimate.curves.time)
     last = np.searchsorted(time, times, "right") - 1
     after, before = (
-        np.where(last < 0, 1, np.asarray(x.estimate.curves.values)[:, last]) for x in (result, free)
+        np.where(last < 0, 1, np.asarray(x.estimate.curves.values)[:2, last])
+        for x in (result, free)
     )
     noise = capped.jumps() - whole.jumps()
     for arm, step in np.argwhere(abs(after - before) > _SURVIVAL):
         own = (capped.arm == arm) & (capped.row <= last[step])
         level = max(before[arm, step], after[arm, step])
         if _matters(after[arm, step] - before[arm, step], level * noise[own], _SURVIVAL):
-            where = f" in arm {result.arms[arm]}" * (len(result.arms) - 1)
+            where = f" in arm {result.arms[arm]}" * (len(result.arms) > 1)
             figures = f"from {before[arm, step]:.3f} to {after[arm, step]:.3f}"
             return f"survival at {times[step]:g}{where} {figures}"
     return None
@@ -125,7 +123,7 @@ def ratio_without_censoring(result: Result) -> float | None:
     events, curves = Events.of(result), result.estimate.curves
     time, sums = np.asarray(curves.time), result.estimate.sums
     assert sums is not None
-    before = np.pad(np.asarray(curves.values, float), [(0, 0), (1, 0)], constant_values=1)
+    before = np.pad(np.asarray(curves.values, float)[:2], [(0, 0), (1, 0)], constant_values=1)
     at_risk = np.asarray(sums.at_risk)[:, :1] * before[:, np.searchsorted(time, time[events.row])]
     at_risk = at_risk * (events.at_risk > 0)
     full = events._replace(weight=events.jumps() * events.own(at_risk), at_risk=at_risk)

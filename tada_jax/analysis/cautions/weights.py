@@ -113,10 +113,11 @@ def small_samples(result: Result) -> Iterator[str]:
             f"result rests on few of them. {remedy}"
         )
         return
-    problem, at_exit = result.inputs.problem, diagnostics.at_exit(result)
+    problem, at_exit = result.inputs.problem, diagnostics.everyones(result, diagnostics.at_exit)
+    own, happened = result.of_everyone("arm"), result.of_everyone("event") > 0
     for code, arm in enumerate(arm_sizes(result).itertuples()):
-        ess, where = min(arm.ess, arm.final_ess), f" in arm {arm.arm}" * (len(result.arms) - 1)
-        events = at_exit[(np.asarray(problem.arm) == code) & (np.asarray(problem.event) > 0)]
+        ess, where = min(arm.ess, arm.final_ess), f" in arm {arm.arm}" * (len(result.arms) > 1)
+        events = at_exit[(own == code) & happened]
         if _is_small(ess, arm.n, _SMALL_ARM_ESS):
             yield (
                 f"The effective sample size (ESS){where} is only {ess:.1f} of {arm.n:,} patients, "
@@ -143,4 +144,22 @@ def tied_quantiles(result: Result) -> Iterator[str]:
         yield (
             f"Many patients sit on a published value ({listed(tied)}), and all are counted as "
             f"below it. That tilts even a trial that has this very figure. {AS_BOUNDS}"
+        )
+
+
+NOTHING_MATCHED = (
+    "No target was given, so the trial's patients were not matched to the comparator's. Give the "
+    "comparator's baseline table as the target (--target)."
+)
+
+
+def unlike_sides(result: Result) -> Iterator[str]:
+    """A trial that no weight brings closer to its comparator, or that alone has a model."""
+    if result.comparison and result.inputs.target is None and not result.options.baseline.own:
+        yield NOTHING_MATCHED
+    if result.comparison == "anchored" and result.estimate.observed is not None:
+        yield (
+            "The trial's effect comes from a proportional-hazards model, and the comparator's from "
+            "its observed curves. If hazards are not proportional, they differ for that reason "
+            "alone. Check the result with estimator='augmented'."
         )

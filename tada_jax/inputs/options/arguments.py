@@ -13,6 +13,7 @@ from tada_jax.inputs.options.declaration import declared, option, value_problems
 from tada_jax.inputs.options.groups import OUTCOMES, Caps, Censoring, Outcome, Weighting
 from tada_jax.inputs.options.kinds import (
     COLUMN,
+    COLUMNS,
     COVARIATES,
     LEVEL,
     LEVELS,
@@ -27,6 +28,7 @@ from tada_jax.inputs.options.kinds import (
 
 _columns = functools.partial(option, panel="Columns")
 _model = functools.partial(option, panel="Estimator", in_studies=True)
+_LOOP = "Call transport on your own simulated trials instead."
 _intervals = functools.partial(option, panel="Intervals and computing")
 
 
@@ -105,6 +107,23 @@ class ProblemOptions:
         "A continuous, binary or count outcome, in place of `time` and `event`.",
         Kind(check=_outcome_problems),
     )
+    strata: str | Sequence[str] | None = _model(
+        None,
+        "Columns by which the hazard ratio's Cox model is stratified.",
+        COLUMNS,
+        in_studies=False,
+        not_in_studies=f"A study's truth is the marginal ratio, not a stratified one. {_LOOP}",
+    )
+    comparator: Any = option(
+        None,
+        "A published trial's patients, as from `reconstruct`: a table or file with `time`, `event` "
+        "and, if anchored, `arm`; or a list with one for each arm. For a binary outcome, `n` and "
+        "`events`.",
+        not_in_studies=f"A study draws one trial, and no comparator. {_LOOP}",
+    )
+    common_arm: Any = _columns(
+        None, "The comparator's arm that is the trial's control, if their labels differ.", LEVEL
+    )
     dtype: str = _intervals(
         "float64", "The precision; the lower is for speed on a GPU.", one_of("float64", "float32")
     )
@@ -119,8 +138,9 @@ class ProblemOptions:
         return cls(**arguments)
 
     def __post_init__(self) -> None:
-        if isinstance(self.match, Iterable) and not isinstance(self.match, str):
-            object.__setattr__(self, "match", tuple(self.match))
+        for name in ("match", "strata"):
+            if isinstance(value := getattr(self, name), Iterable) and not isinstance(value, str):
+                object.__setattr__(self, name, tuple(value))
         raise_all(OptionError, value_problems(self))
         refusals = estimator_named(self.estimator).refusals(self.method)
         raise_all(OptionError, [*self._level_problems(), *self._conflicts(), *refusals])
@@ -136,6 +156,12 @@ class ProblemOptions:
     def baseline(self) -> Weighting:
         """The baseline weighting options."""
         return self.weighting or Weighting()
+
+    @property
+    def stratified_by(self) -> list[Any]:
+        """The strata's columns, however they were given."""
+        several = isinstance(self.strata, Iterable) and not isinstance(self.strata, str)
+        return [] if self.strata is None else list(self.strata) if several else [self.strata]
 
     @property
     def outcome_kind(self) -> str | None:
@@ -265,6 +291,18 @@ class ProblemOptions:
             ),
             "Tilting each arm already balances the arms, and propensity weights would undo it. "
             "Choose one.": method.weigh_propensity and method.tilt_by_arm,
+            "strata apply to a hazard ratio between the trial's own arms. Give survival times and "
+            "a treatment column, or leave them out.": (
+                bool(self.stratified_by) and (method.arms == 1 or outcome is not None)
+            ),
+            "Curves that come from an outcome model have no strata. Use the default estimator "
+            "without dropout_factor, or leave strata out.": (
+                bool(self.stratified_by) and self.models_outcome
+            ),
+            "common_arm applies to an anchored comparison. Give a comparator and a treatment "
+            "column, or leave it out.": (
+                self.common_arm is not None and (self.comparator is None or method.arms == 1)
+            ),
             "There are no propensity weights to cap. Leave that cap out.": (
                 "propensity" in method.capped_factors and not method.weigh_propensity
             ),
@@ -281,6 +319,23 @@ class Options(ProblemOptions):
 
     measures: Sequence[str] = option(
         (), "Further measures for the summary, such as `rmst_difference:1825`."
+    )
+    subgroups: Sequence[str] = option(
+        (), "Columns in whose levels the summary shows the main effect.", COLUMNS, panel="Output"
+    )
+    level: float = _intervals(
+        0.95,
+        "The confidence level of every interval.",
+        such_that(
+            lambda x: is_number(x) and 0 < x < 1, "Give a share, such as 0.9 for 90%.", float
+        ),
+        not_in_studies="Studies report the coverage of 95% intervals, as the paper does.",
+    )
+    null: float | None = _intervals(
+        None,
+        "The value of the main effect that its p-value tests, such as a hazard ratio of 1.3. "
+        "Default: no effect.",
+        such_that(is_number, "Give a value of the main effect.", float),
     )
     bootstrap: int = _intervals(
         200, "The number of resamples; 0 gives the point estimate alone.", whole(0, 100_000_000)
@@ -314,8 +369,9 @@ class Options(ProblemOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         # Options are kept, used again and pickled, which an iterator would not survive.
-        measures = (self.measures,) if isinstance(self.measures, str) else tuple(self.measures)
-        object.__setattr__(self, "measures", measures)
+        for name in ("measures", "subgroups"):
+            value = getattr(self, name) or ()
+            object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(value))
 
     @property
     def resamples(self) -> int:

@@ -24,6 +24,7 @@ class Declaration:
         key: by default, its name.
         panel: the panel of `--help` that holds its flag; `None` for no flag.
         in_studies: whether study files take it.
+        not_in_studies: why they do not, if someone might try.
         of_censoring_weights: whether a study leaves it out for methods without those weights.
         group: the dataclass of further options that it can hold.
     """
@@ -35,6 +36,7 @@ class Declaration:
     key: str = ""
     panel: str | None = None
     in_studies: bool = False
+    not_in_studies: str | None = None
     of_censoring_weights: bool = False
     group: type | None = None
 

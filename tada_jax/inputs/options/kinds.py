@@ -94,6 +94,7 @@ COLUMN = Kind(metavar="COL")
 LEVEL = Kind(metavar="LEVEL")
 LEVELS = Kind(list[str], "LEVEL[,LEVEL]", parse=lambda given, flag: given or None)
 COVARIATES = Kind(str, "A,B", list[str], parse_names)
+COLUMNS = Kind(str, "A,B", parse=parse_names)
 PER_ARM = Kind(str, "CONTROL,TREATED", list[float], parse_numbers)
 TIME = such_that(
     lambda time: "timedelta" not in type(time).__name__ and is_number(time) and time > 0,

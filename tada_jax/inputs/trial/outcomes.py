@@ -14,7 +14,7 @@ from tada_jax.inputs.trial.selection import Selection
 from tada_jax.survival.timeline import TIE_TOLERANCE
 
 
-def _merge_rounding(time: np.ndarray) -> np.ndarray:
+def merge_rounding(time: np.ndarray) -> np.ndarray:
     """Tie near neighbours at the earliest of them, as R's `timefix` does."""
     values = np.unique(time)
     # R's absolute tolerance would tie everything in a tiny unit of time.
@@ -27,7 +27,7 @@ def _merge_rounding(time: np.ndarray) -> np.ndarray:
 
 
 def _survival(rows: Selection, options: ProblemOptions) -> dict[str, np.ndarray]:
-    time = _merge_rounding(columns.durations(rows.column("time"), "time"))
+    time = merge_rounding(columns.durations(rows.column("time"), "time"))
     event = read_events(rows.column("event"), options.event_value)
     dropout = 1 - event
     if options.censoring_model.dropout is not None:

@@ -32,6 +32,7 @@ class Selection(NamedTuple):
     arm: np.ndarray
     dropped: int
     kept: np.ndarray
+    strata: list[Any]
 
     def column(self, role: str) -> pd.Series:
         """The column that plays a role."""
@@ -71,6 +72,10 @@ def select_rows(
     predictors = list(matched)
     for role, given in covariates.items():
         predictors += columns_of(given, trial, f"{role} covariate").values()
+    strata = [find_column(name, trial.columns, "strata") for name in options.stratified_by]
+    if roles.get("treatment") in strata:
+        raise OptionError("Strata of the treatment leave nothing to compare. Choose other columns.")
+    predictors += strata
     for role in {"time", "event", "outcome"} & set(roles):
         if roles[role] in predictors:
             raise OptionError(
@@ -108,4 +113,4 @@ def select_rows(
     frame = used.loc[keep]
     check_repeats(trial, keep, frame, roles.get("id"), notes)
     frame.attrs = of_columns(used) | matching_of(trial) | CHECKED
-    return Selection(frame, roles, covariates, arms, arm[keep], int(incomplete.sum()), keep)
+    return Selection(frame, roles, covariates, arms, arm[keep], int(incomplete.sum()), keep, strata)

@@ -1,0 +1,1 @@
+"""The patients of a published trial, with which the transported one is compared."""

@@ -1,0 +1,84 @@
+"""The arm's hazard ratio in a Cox model that also has covariates, under the same weights."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from tada_jax.estimators.base import Ingredients
+from tada_jax.estimators.tada import by_stratum
+from tada_jax.measures.base import Form, Request, Spelling, WeightedMeasure, of_patients
+from tada_jax.numerics.arrays import divide, dot, standardise, take, unless
+from tada_jax.numerics.log_sums import shifted_terms
+from tada_jax.numerics.newton import Local, minimise
+
+_Data = tuple[Ingredients, Array, Array, Array, Array]
+
+
+def _loss(coefficients: Array, data: _Data) -> Array:
+    """Minus the weighted log partial likelihood. Its risk sums count a patient exp(η) times."""
+    given, terms, observed, mass, departed = data
+    score, top, _ = shifted_terms(dot(coefficients, terms), given.problem.counts)
+    sums = by_stratum(given.counted(jnp.exp(score - top)))
+    tied = take(sums.events.sum(axis=1), given.timeline.first)
+    at_risk = jnp.where(mass > 0, sums.at_risk.sum(axis=1) - departed * tied, 1)
+    return jnp.sum(mass * (jnp.log(at_risk) + top)) - jnp.sum(coefficients * observed)
+
+
+def _local(coefficients: Array, data: _Data) -> Local:
+    def slope(point: Array) -> tuple[Array, tuple[Array, Array]]:
+        loss, gradient = jax.value_and_grad(_loss)(point, data)
+        return gradient, (loss, gradient)
+
+    hessian, (loss, gradient) = jax.jacfwd(slope, has_aux=True)(coefficients)
+    return Local(loss, gradient, hessian, jnp.broadcast_to(data[3].sum(), gradient.shape))
+
+
+class Conditional(WeightedMeasure):
+    """The log hazard ratio of the arm, among the patients who are `complete`."""
+
+    terms: ArrayLike
+    complete: ArrayLike
+
+    def of_weights(self, given: Ingredients) -> Float[Array, ""]:
+        """The arithmetic."""
+        given = given.counted(of_patients(self.complete, given))
+        problem, timeline, sums = given.problem, given.timeline, by_stratum(given)
+        terms, scale = standardise(jnp.vstack([problem.arm, of_patients(self.terms, given)]))
+        weight = problem.counts * problem.event
+        weight = jnp.where(weight > 0, weight * given.weights.at(timeline.first), 0)
+        mass = sums.events.sum(axis=1)
+        departed = jnp.zeros_like(mass)
+        if problem.method.ties == "efron":
+            share, departed = timeline.efron(sums.happened)
+            mass = share * take(mass, timeline.first)
+        # The solver's tolerance is absolute, so put the weights on the scale of a count.
+        unit = jax.lax.stop_gradient(divide(jnp.asarray(100, mass.dtype), mass.sum()))
+        data = (given, terms, unit * dot(terms, weight), unit * mass, departed)
+        coefficients, converged = minimise(_local, jnp.zeros_like(scale), data)
+        value = coefficients[0] / scale[0]
+        # The solver stops on the way to an infinite coefficient, once the loss has levelled off.
+        return unless(~converged | (jnp.abs(value) > 10), value)
+
+
+def _conditional(spelling: Spelling) -> list[Request] | None:
+    if not (text := spelling.rest.strip()):
+        return None
+    names, terms, complete = spelling.covariates(text)
+    words = f"conditional hazard ratio given {text.lstrip('~ ').replace(',', ', ')}"
+    left_out = f" It left out {np.sum(~complete):,} patients with a missing value."
+    request = Request(
+        f"conditional:{text}",
+        " ".join(words.split()),
+        Conditional(terms - terms[:, complete].mean(axis=1, keepdims=True), complete.astype(float)),
+        f"A conditional hazard ratio comes from a Cox model on the arm and {', '.join(names)}, "
+        "under the same weights. It compares patients who are alike in those, and so is not the "
+        f"marginal ratio.{left_out * (not complete.all())}",
+        log=True,
+        null=1,
+        requires="events in both arms among patients with like covariates",
+    )
+    return [request]
+
+
+FORMS = (Form("conditional", "conditional:age,grade", _conditional),)

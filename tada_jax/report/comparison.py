@@ -1,0 +1,75 @@
+"""What the summary and the methods paragraph say of a comparator."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from tada_jax.analysis.comparison import ASSUMPTIONS, within_trials
+from tada_jax.analysis.result import Result
+from tada_jax.estimators.comparison import shares_cap
+from tada_jax.report.render import Section, with_limits
+
+
+def direction(result: Result) -> str:
+    """Which arm is over which."""
+    control, treated = result.compared or ("", "")
+    if result.comparison == "unanchored":
+        return f"Unanchored comparison: the {treated} over {control}"
+    if result.comparison == "anchored":
+        return (
+            f"Anchored comparison: {treated} over {control}, through the trial's arm "
+            f"{result.arms[0]} and {result.arms[2]}"
+        )
+    return f"{result.options.treatment}: {treated} (treated) over {control} (control)"
+
+
+def headline_lines(result: Result) -> list[str]:
+    """The comparator's size, and what the comparison assumes."""
+    if result.comparison is None:
+        return []
+    size, counts = len(result.sides[1].arm), ""
+    if result.happened is not None:
+        events = result.happened[result.n :].sum()
+        counts = f": {events:,} events" + f", {size - events:,} censored" * (not result.outcome)
+    return [f"{size:,} patients in the comparator{counts}", ASSUMPTIONS[result.comparison]]
+
+
+def each_trial(result: Result, limits: bool) -> list[Section]:
+    """The two effects that an anchored comparison sets against each other."""
+    if result.comparison != "anchored":
+        return []
+    found = within_trials(result)
+    columns = {"in the": found["source"], "arms": found["description"]}
+    columns[result.requests[0].words] = with_limits(found, "estimate", limits=limits)
+    return [Section("Within each trial", table=pd.DataFrame(columns))]
+
+
+def sentences(result: Result) -> Iterator[str]:
+    """Its part of the methods paragraph."""
+    if (kind := result.comparison) is None:
+        return
+    other, (control, treated) = result.sides[1], result.compared or ("", "")
+    if kind == "anchored":
+        yield (
+            f"An anchored comparison took the effect of {treated} against {result.arms[0]} in the "
+            f"trial, less that of {control} against the common arm among {len(other.arm):,} "
+            "comparator patients, with ratios on the log scale."
+        )
+    else:
+        yield (
+            f"An unanchored comparison took the weighted trial as the treated arm, and "
+            f"{len(other.arm):,} comparator patients as the control."
+        )
+    if other.problem.method.adjust_censoring:
+        limit = f", up to the trial's cap of {result.cap:.4g}" * shares_cap(result.problem)
+        yield (
+            "The comparator's patients were weighted for censoring by the Nelson-Aalen estimate"
+            f"{' in each arm' * (kind == 'anchored')}{limit}."
+        )
+    else:
+        yield "The comparator's patients were not weighted."
+    if result.options.resamples or result.options.variance == "sandwich":
+        digitising = ", but no error of digitising" * (result.outcome is None)
+        yield f"Intervals cover the sampling of both sides{digitising}."
+    yield "The naive comparison used no weights."
+    yield ASSUMPTIONS[kind]
