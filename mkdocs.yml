@@ -32,6 +32,8 @@ nav:
   - Using it:
       - files.md
       - targets.md
+      - comparisons.md
+      - effects.md
       - reports.md
       - sensitivity.md
       - extensions.md

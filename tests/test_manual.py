@@ -42,6 +42,7 @@ CONCLUSIONS = {
     "3-simulation": "abs(summary['true_hr'] - 0.818).max() < 0.03 < summary['bias'].max()",
     "4-sensitivity": "hidden.table['lowest'].min() < 0.6 < 0.7 < hidden.table['highest'].max()",
     "5-gpu-and-cluster": "(on_cluster['mean_hr'] - local['mean_hr']).abs().max() < 1e-9",
+    "6-published-trial": "abs(fit.naive()['estimate'][0] - 0.68) < 0.02",
 }
 
 
