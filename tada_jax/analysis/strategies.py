@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tada_jax.analysis.cautions.weights import NOTHING_MATCHED
 from tada_jax.analysis.result import Result
 from tada_jax.analysis.run import analyse
 from tada_jax.analysis.tables import Times, checked_times
@@ -59,8 +58,6 @@ def four_strategies(
         name: analyse(frame, to, dataclasses.replace(options, **own))
         for name, (to, own) in changes.items()
     }
-    for result in results.values():
-        result.warnings[:] = [text for text in result.warnings if text != NOTHING_MATCHED]
     return results | {"TADA": full}, full.regular_times(6) if times is None else checked_times(
         times
     )

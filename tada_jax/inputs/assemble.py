@@ -236,6 +236,12 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
         comparator = read_comparator(table, rows, patients.time, asked, notes)
         problem = dataclasses.replace(problem, comparator=comparator.problem)
         sources += table.attrs.get("tada_sources", ())
+        # Rows that were analysed before are one of the four strategies, untilted on purpose.
+        if target is None and not options.baseline.own and CHECKED.keys() - trial.attrs.keys():
+            notes.append(
+                "No target was given, so the trial's patients were not matched to the "
+                "comparator's. Give the comparator's baseline table as the target (--target)."
+            )
 
     term_names = {model: names for model, (names, _) in terms.items()}
     if has_arm_term(method):

@@ -41,7 +41,7 @@ def test_the_page_is_self_contained_and_labels_stay_text(trial, tmp_path):
     pictures = [
         ElementTree.fromstring(base64.b64decode(x)) for x in re.findall(r'base64,([^"]*)', page)
     ]
-    assert len(pictures) == 12
+    assert len(pictures) == 13
     drawn = "".join(text for picture in pictures for text in picture.itertext())
     assert HOSTILE in drawn
     assert "<b>$^$_prop" in drawn

@@ -147,16 +147,8 @@ def tied_quantiles(result: Result) -> Iterator[str]:
         )
 
 
-NOTHING_MATCHED = (
-    "No target was given, so the trial's patients were not matched to the comparator's. Give the "
-    "comparator's baseline table as the target (--target)."
-)
-
-
 def unlike_sides(result: Result) -> Iterator[str]:
-    """A trial that no weight brings closer to its comparator, or that alone has a model."""
-    if result.comparison and result.inputs.target is None and not result.options.baseline.own:
-        yield NOTHING_MATCHED
+    """An anchored comparison in which the trial alone has a model."""
     if result.comparison == "anchored" and result.estimate.observed is not None:
         yield (
             "The trial's effect comes from a proportional-hazards model, and the comparator's from "

@@ -9,7 +9,7 @@ import numpy as np
 
 from tada_jax.errors import DataError, listed
 from tada_jax.files.cells import MISSING
-from tada_jax.inputs.curves.sheets import Sheet
+from tada_jax.inputs.curves.sheets import Numbers
 from tada_jax.names import level_key, match_level, name_key
 
 _TIME = re.compile(r"t|t_?risk|(.*_)?(x|times?|days?|weeks?|months?|years?)([_(].*)?")
@@ -45,7 +45,7 @@ class _Choice(NamedTuple):
     declared: bool = False
 
 
-def _row_groups(sheet: Sheet, keys: list[str]) -> Iterator[_Choice]:
+def _row_groups(sheet: Numbers, keys: list[str]) -> Iterator[_Choice]:
     """Arms under one another: told apart by a column, or each under a header of its own."""
     below = np.arange(len(sheet.values)) >= sheet.top
     data = below & ~np.isnan(sheet.values).all(axis=1)
@@ -65,7 +65,7 @@ def _row_groups(sheet: Sheet, keys: list[str]) -> Iterator[_Choice]:
 
 
 def _column_pairs(
-    sheet: Sheet, keys: list[str], rows: np.ndarray, wanted: re.Pattern[str]
+    sheet: Numbers, keys: list[str], rows: np.ndarray, wanted: re.Pattern[str]
 ) -> Iterator[tuple[str, list[int]]]:
     """Arms side by side, which share a column of times or each have their own."""
     values = sheet.values[rows]
@@ -105,7 +105,7 @@ def _pick(choices: list[_Choice], arm: str | None, name: str) -> _Choice:
     )
 
 
-def one_series(sheet: Sheet, wanted: re.Pattern[str], arm: str | None) -> Pairs:
+def one_series(sheet: Numbers, wanted: re.Pattern[str], arm: str | None) -> Pairs:
     """The only series, or the one that `arm` names. `wanted` are the usual headings of values."""
     header = sheet.texts[sheet.top - 1] if sheet.top else [""] * sheet.texts.shape[1]
     keys, choices = [name_key(title) for title in header], []

@@ -19,7 +19,7 @@ from tada_jax.names import label
 _BRACKET = re.compile(r"(?<=\d)\s*(%|\(\s*[\d.,]+\s*%?\))")
 
 
-class Sheet(NamedTuple):
+class Numbers(NamedTuple):
     """Cells with times running down, as text and as numbers, with NaN for anything else.
 
     Attributes:
@@ -101,7 +101,7 @@ def _numbers(grid: Grid, decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
 
 def read_sheet(
     source: Any, what: str, arm: str | None, decimal: str | None, notes: list[str]
-) -> Sheet:
+) -> Numbers:
     """A file or a table, turned if its times run along a row. `arm` picks a workbook's sheet."""
     is_file = isinstance(source, str) or hasattr(source, "__fspath__")
     grid = _file_grid(source, what, arm, decimal, notes) if is_file else _grid_of(source, what)
@@ -123,4 +123,4 @@ def read_sheet(
     top = int(full.argmax())
     while top and not np.isnan(values[top - 1, np.argmax(~np.isnan(values[top]))]):
         top -= 1  # A time without a readable value is a faulty row, and not the header.
-    return Sheet(texts, values, top, places, name)
+    return Numbers(texts, values, top, places, name)
