@@ -249,7 +249,8 @@ def test_a_trial_against_itself_shows_no_effect_when_its_cut_off_is_weighted_for
 def read(trial, comparator, **options):
     """The comparator's patients and events, and the notes."""
     with jax.enable_x64(True):
-        inputs = assemble(trial, None, ProblemOptions(comparator=comparator, **options))
+        target = tada.Target(mean={"age": 62})
+        inputs = assemble(trial, target, ProblemOptions(comparator=comparator, **options))
     problem = inputs.comparator.problem
     events = np.asarray(problem.response if "outcome" in options else problem.event)
     return len(events), events.sum(), " ".join(inputs.notes)
