@@ -79,8 +79,9 @@ class Fit(Displayed):
         result = self._result
         if result.naive is None:
             raise OptionError("This fit has no comparator. Give one, or use compare_strategies.")
-        requests = readings.requests_for(result, measures) if measures else result.requests
-        return naive_effects(result, requests)
+        if not measures:
+            return result.naive_effects.copy()
+        return naive_effects(result, readings.requests_for(result, measures))
 
     def subgroups(self, column: str, measure: str | None = None) -> pd.DataFrame:
         """The main effect, or another measure, in each level of any column of the trial.

@@ -1,9 +1,9 @@
 """A comparator's patients beside the trial's: their cap, and one time axis for both."""
 
 import dataclasses
-from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from tada_jax.estimators.catalogue import estimator_named
@@ -32,11 +32,11 @@ def capped_comparator(problem: Problem, cap: Array) -> Problem:
     return dataclasses.replace(problem.comparator, caps={"final": cap})
 
 
-def all_times(problem: Problem, xp: Any = jnp) -> Any:
+def all_times(problem: Problem) -> np.ndarray:
     """The sorted times on which an estimate's curves and risk sums lie."""
     if problem.comparator is None:
-        return xp.asarray(problem.time)
-    return xp.sort(xp.concatenate([xp.asarray(problem.time), xp.asarray(problem.comparator.time)]))
+        return np.asarray(problem.time)
+    return np.sort(np.concatenate([np.asarray(x.time) for x in (problem, problem.comparator)]))
 
 
 class CommonAxis:

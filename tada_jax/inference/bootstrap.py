@@ -152,7 +152,7 @@ class Bootstrap:
         other_caps: dict[str, Array] | None = None,
     ) -> None:
         self.resamples, self.runtime, self._budget = budget.resamples, runtime, budget
-        self._effort, self._time = budget.effort, all_times(problem, np)
+        self._effort, self._time = budget.effort, all_times(problem)
         size, wide = Size.of(problem), not budget.small
         self.lanes = (
             (lanes or runtime.lanes(size, self.resamples + 1, wide)) if self.resamples else 1

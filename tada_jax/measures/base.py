@@ -39,10 +39,12 @@ class Measure(eqx.Module):
         """The same measure, given that no resample's curve outlasts each arm's time in `ends`."""
         return self
 
+    def _read(self, fit: Estimate, given: Ingredients | None) -> Float[Array, ""]:
+        return self.value(fit)
+
     def __call__(self, fit: Estimate, given: Ingredients | None = None) -> Float[Array, ""]:
         """The value; NaN if the fit failed or the value is not finite."""
-        weighted = isinstance(self, WeightedMeasure) and given is not None
-        value = self.of_weights(given) if weighted else self.value(fit)  # type: ignore[attr-defined]
+        value = self._read(fit, given)
         return unless((fit.status != 0) | ~jnp.isfinite(value), value)
 
 
@@ -56,6 +58,9 @@ class WeightedMeasure(Measure):
     def value(self, fit: Estimate) -> Float[Array, ""]:
         """An estimate alone does not determine it."""
         raise TypeError("This measure must be called with the estimate's ingredients.")
+
+    def _read(self, fit: Estimate, given: Ingredients | None) -> Float[Array, ""]:
+        return self.value(fit) if given is None else self.of_weights(given)
 
 
 def of_patients(values: ArrayLike, given: Ingredients) -> Array:
@@ -175,6 +180,11 @@ def without_columns(text: str) -> Any:
     )
 
 
+def treatment_contrast(arms: Sequence[str]) -> np.ndarray:
+    """Treated less control, less the same in an anchored comparator."""
+    return np.array([-1.0, 1, 1, -1][: len(arms)])
+
+
 class Spelling(NamedTuple):
     """A measure as it was written, `name:rest`, and the labels of the arms.
 
@@ -185,11 +195,6 @@ class Spelling(NamedTuple):
     rest: str
     arms: Sequence[str]
     covariates: TermsOf = without_columns
-
-    @property
-    def contrast(self) -> np.ndarray:
-        """Treated less control, less the same in an anchored comparator."""
-        return np.array([-1.0, 1, 1, -1][: len(self.arms)])
 
     def numbers(self, count: int | None = None, finite: bool = True) -> list[float] | None:
         """`rest` as `count` numbers of 0 or more, or `None` if it is something else."""

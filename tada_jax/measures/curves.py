@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from tada_jax.estimators.estimate import Estimate
-from tada_jax.measures.base import Form, Measure, Request, Spelling
+from tada_jax.measures.base import Form, Measure, Request, Spelling, treatment_contrast
 
 _WORDS = {"survival": "survival at", "rmst": "restricted mean survival to"}
 _SENTENCES = {
@@ -89,7 +89,7 @@ def _difference(spelling: Spelling) -> list[Request] | None:
         return None
     curve, time = spelling.name.removesuffix("_difference"), times[0]
     name, words = f"{spelling.name}:{time:g}", f"difference in {_WORDS[curve]} {time:g}"
-    return [_request(curve, time, spelling.contrast, name, words, null=0)]
+    return [_request(curve, time, treatment_contrast(spelling.arms), name, words, null=0)]
 
 
 FORMS = (

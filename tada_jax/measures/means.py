@@ -11,7 +11,7 @@ from jax.scipy.special import logit
 from jaxtyping import Array, ArrayLike, Float
 
 from tada_jax.estimators.estimate import Estimate
-from tada_jax.measures.base import Form, Measure, Request, Spelling
+from tada_jax.measures.base import Form, Measure, Request, Spelling, treatment_contrast
 
 _LINKS: dict[str, Callable[[Array], Array]] = {
     "identity": jnp.asarray,
@@ -63,7 +63,7 @@ def _contrast(link: str, spelling: Spelling) -> list[Request] | None:
         return None
     name, log = spelling.name, link != "identity"
     most = len(spelling.arms) / 2 if name == "risk_difference" else math.inf
-    measure = MeanContrast(link, spelling.contrast)
+    measure = MeanContrast(link, treatment_contrast(spelling.arms))
     traits: dict[str, Any] = {"log": log, "null": int(log)}
     if link == "logit":
         traits["requires"] = "patients with and without an event in every arm"

@@ -12,6 +12,7 @@ import numpy as np
 from tada_jax.analysis import capping, diagnostics
 from tada_jax.analysis.result import FEW_EVENTS, Result
 from tada_jax.estimators.catalogue import estimator_named
+from tada_jax.measures.base import treatment_contrast
 
 _ERRORS = 3
 _LOG_RATIO, _SURVIVAL, _MEAN = 0.05, 0.03, 0.05
@@ -64,7 +65,7 @@ class Events(NamedTuple):
 
 def _of_means(result: Result, free: Result) -> str | None:
     response, exposure = (result.of_everyone(x).astype(float) for x in ("response", "exposure"))
-    arm, signs = result.of_everyone("arm"), np.array([-1, 1, 1, -1][: len(result.arms)])
+    arm, signs = result.of_everyone("arm"), treatment_contrast(result.arms)
 
     def influences(fit: Result) -> np.ndarray:
         weights = diagnostics.everyones(fit, diagnostics.at_start)

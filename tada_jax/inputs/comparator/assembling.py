@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tada_jax.errors import DataError
+from tada_jax.estimators.catalogue import estimator_named
 from tada_jax.estimators.method import Method
 from tada_jax.estimators.problem import Problem
 from tada_jax.inputs.builder import Patients, Tuning, build_problem
@@ -33,7 +34,7 @@ class Comparator(NamedTuple):
 def _method(options: ProblemOptions) -> Method:
     """Censoring weights by arm and without covariates, which stabilising would cancel."""
     own = options.method
-    modelled = own.estimator != Method.estimator
+    modelled = estimator_named(own.estimator).models_outcome
     return dataclasses.replace(
         own.unadjusted(),
         adjust_censoring=modelled or (own.adjust_censoring and not own.stabilized),

@@ -13,7 +13,7 @@ from tada_jax.inputs.options.arguments import ProblemOptions
 from tada_jax.inputs.options.groups import Outcome
 from tada_jax.inputs.trial import columns
 from tada_jax.inputs.trial.events import event_levels
-from tada_jax.inputs.trial.outcomes import merge_rounding
+from tada_jax.inputs.trial.outcomes import merge_rounding, read_measured
 from tada_jax.inputs.trial.selection import Selection
 from tada_jax.names import is_flag, level_key, match_column, truth
 from tada_jax.survival.timeline import tie_slack
@@ -159,14 +159,9 @@ def _response(table: pd.DataFrame, outcome: Outcome) -> dict[str, np.ndarray]:
             f"A {outcome.kind} outcome needs the comparator's patients, in a column "
             f"'{outcome.column}': summaries of it cannot be resampled."
         )
-    read = columns.numbers if outcome.kind == "continuous" else columns.non_negative
-    found = {"response": read(required_column(table, "outcome", outcome.column), "outcome")}
-    if outcome.exposure is not None:
-        column = required_column(table, "exposure", outcome.exposure)
-        found["exposure"] = columns.durations(column, "exposure")
-        if not found["exposure"].all():
-            raise DataError("A comparator's exposure is 0. Correct or remove those rows.")
-    return found
+    column, name = required_column(table, "outcome", outcome.column), outcome.exposure
+    exposure = None if name is None else required_column(table, "exposure", name)
+    return read_measured(outcome.kind, column, exposure, "A comparator's")
 
 
 def read_comparator_outcomes(

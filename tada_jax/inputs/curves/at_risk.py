@@ -130,14 +130,12 @@ def _cut_at(points: Points, tick: float, level: float, step: float) -> Points:
     levels = np.append(1, points.survival)
     nearest = levels[np.abs(levels - level).argmin()]
     level = nearest if abs(nearest - level) < step / 2 else level
-    time, survival, clicked = points[:3]
-    just_before, cut = tick * (1 - 1e-6), int(np.sum(survival > level))
+    just_before, cut = tick * (1 - 1e-6), int(np.sum(points.survival > level))
     if level != nearest:
-        more = zip(points[:3], (just_before, level, level), strict=True)
-        time, survival, clicked = (np.insert(old, cut, new) for old, new in more)
+        points = points.with_point(cut, just_before, level)
+    time = points.time
     time = np.where(np.arange(len(time)) <= cut - (level == 1), np.minimum(time, just_before), time)
-    time = np.where(survival < level, np.maximum(time, tick), time)
-    return Points(time, survival, clicked, points.cornered)
+    return points._replace(time=np.where(points.survival < level, np.maximum(time, tick), time))
 
 
 def same_span(
@@ -170,7 +168,5 @@ def reconciled(points: Points, table: AtRisk, early: float) -> Points:
             "and that they share a unit of time."
         )
     if table.time[-1] > points.time[-1]:
-        last = (table.time[-1], points.survival[-1], points.survival[-1])
-        time, level, clicked = map(np.append, points[:3], last)
-        points = Points(time, level, clicked, points.cornered)
+        points = points.with_point(len(points.time), table.time[-1], points.survival[-1])
     return points

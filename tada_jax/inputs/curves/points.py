@@ -34,6 +34,12 @@ class Points(NamedTuple):
         """Survival just before each time."""
         return np.append(1, self.survival)[np.searchsorted(self.time, times)]
 
+    def with_point(self, position: int, time: float, level: float) -> "Points":
+        """With one more point, which was not clicked."""
+        more = zip(self[:3], (time, level, level), strict=True)
+        times, survival, clicked = (np.insert(old, position, new) for old, new in more)
+        return Points(times, survival, clicked, self.cornered)
+
 
 def recognise(given: Pairs, share_of_events: float | None) -> str:
     """Which of `SCALES` the vertical axis has."""

@@ -40,17 +40,25 @@ def _survival(rows: Selection, options: ProblemOptions) -> dict[str, np.ndarray]
     return {"time": time, "event": event, "dropout": dropout}
 
 
+def read_measured(
+    kind: str, column: pd.Series, exposure: pd.Series | None, whose: str = "An"
+) -> dict[str, np.ndarray]:
+    """A continuous or count outcome as `response`, and any `exposure`."""
+    read = columns.numbers if kind == "continuous" else columns.non_negative
+    found = {"response": read(column, "outcome")}
+    if exposure is not None:
+        found["exposure"] = columns.durations(exposure, "exposure")
+        if not found["exposure"].all():
+            raise DataError(f"{whose} exposure is 0. Correct or remove those rows.")
+    return found
+
+
 def _response(rows: Selection, outcome: Outcome, event_value: Any) -> dict[str, np.ndarray]:
     column = rows.column("outcome")
     if outcome.kind == "binary":
         return {"response": read_events(column, event_value)}
-    read = columns.numbers if outcome.kind == "continuous" else columns.non_negative
-    found = {"response": read(column, "outcome")}
-    if outcome.exposure is not None:
-        found["exposure"] = columns.durations(rows.column("exposure"), "exposure")
-        if not found["exposure"].all():
-            raise DataError("An exposure is 0. Correct or remove those rows.")
-    return found
+    exposure = None if outcome.exposure is None else rows.column("exposure")
+    return read_measured(outcome.kind, column, exposure)
 
 
 def read_outcomes(rows: Selection, options: ProblemOptions) -> dict[str, np.ndarray]:
