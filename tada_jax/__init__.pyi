@@ -1,5 +1,6 @@
 from . import plot as plot
 from .api.examples import example as example
+from .api.extrapolation import Extrapolation as Extrapolation
 from .api.fit import Fit as Fit
 from .api.simulate import simulate as simulate
 from .api.strategies import compare_strategies as compare_strategies

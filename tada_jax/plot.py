@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from tada_jax.api.extrapolation import Extrapolation, extrapolated_of
 from tada_jax.api.fit import Fit, result_of
 from tada_jax.api.strategies import results_of
 from tada_jax.report import curve_plots, effect_plots, weight_plots
 from tada_jax.report import reconstruction as rebuilt
+from tada_jax.report.extrapolation import plots as parametric
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +20,8 @@ __all__ = [
     "balance",
     "censoring_model",
     "curves",
+    "extrapolated_hazards",
+    "extrapolation",
     "follow_up",
     "forest",
     "log_cumulative_hazard",
@@ -51,6 +55,23 @@ def forest(
 def reconstruction(patients: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     """The curve of the patients that `reconstruct` returned, over the digitised points."""
     return rebuilt.plot(patients, ax)
+
+
+def extrapolation(
+    curves: Extrapolation, ax: "Axes | None" = None, arm: str | None = None
+) -> "Axes":
+    """The parametric curves over the weighted Kaplan-Meier curve, with the end of follow-up.
+
+    Without an arm or an Axes, each arm gets a panel, and the first is returned.
+    """
+    return parametric.chosen(parametric.survival, extrapolated_of(curves), ax, arm)
+
+
+def extrapolated_hazards(
+    curves: Extrapolation, ax: "Axes | None" = None, arm: str | None = None
+) -> "Axes":
+    """Likewise, their hazards over a smoothed one."""
+    return parametric.chosen(parametric.hazards, extrapolated_of(curves), ax, arm)
 
 
 def follow_up(fit: Fit, ax: "Axes | None" = None) -> "Axes":

@@ -52,7 +52,7 @@ def influences(result: Result, measure: Measure) -> tuple[np.ndarray, np.ndarray
     return np.asarray(slopes, np.float64)[np.concatenate(present)], np.asarray(gradient, np.float64)
 
 
-def _sandwich(result: Result, measure: Measure) -> np.ndarray:
+def sandwich_terms(result: Result, measure: Measure) -> np.ndarray:
     """Independent contributions, whose squares sum to the variance."""
     slopes, gradient = influences(result, measure)
     return (
@@ -70,7 +70,7 @@ def value_of(result: Result, request: Request) -> float:
 def variation(result: Result, request: Request) -> np.ndarray:
     """A measure in each resample, or else the sandwich's contributions to it."""
     if result.options.variance == "sandwich":
-        return _sandwich(result, request.measure)
+        return sandwich_terms(result, request.measure)
     if request.headline:
         return result.log_ratios[1:]
     return result.bootstrap.of_resamples(request.measure)
@@ -120,7 +120,7 @@ def survival_with_limits(result: Result, times: np.ndarray) -> tuple[np.ndarray,
     error = np.full(value.shape, np.nan)
     for arm, step in np.argwhere((value > 0) & (value < 1)):
         measure = on_curves("survival", times[step], np.eye(len(value))[arm])
-        error[arm, step] = np.linalg.norm(_sandwich(result, measure))
+        error[arm, step] = np.linalg.norm(sandwich_terms(result, measure))
     return value, *Limits.log_log(value, error, level)[1:3]
 
 

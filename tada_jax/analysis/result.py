@@ -5,12 +5,12 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tada_jax.errors import OptionError
+from tada_jax.errors import OptionError, suggest
 from tada_jax.estimators.base import FittedWeights
 from tada_jax.estimators.estimate import Estimate
 from tada_jax.estimators.problem import Problem
@@ -21,6 +21,7 @@ from tada_jax.inputs.assemble import Inputs
 from tada_jax.inputs.comparator.assembling import arm_labels
 from tada_jax.inputs.options.arguments import Options
 from tada_jax.measures.base import Request
+from tada_jax.names import match_level
 from tada_jax.status import Status
 from tada_jax.survival.timeline import tie_slack
 
@@ -89,6 +90,13 @@ class Result:
     def arms(self) -> list[str]:
         """The curves' labels, control first. An anchored comparator's two follow the trial's."""
         return arm_labels(self.inputs.arms, self.inputs.comparator)
+
+    def position(self, arm: Any) -> int:
+        """That of an arm, as a user names it."""
+        found = self.arms.index(arm) if arm in self.arms else match_level(arm, self.arms)
+        if found is None:
+            raise OptionError(f"There is no arm '{arm}'. {suggest(arm, self.arms)}")
+        return found
 
     @property
     def comparison(self) -> str | None:

@@ -4,22 +4,25 @@ import pickle
 from collections.abc import Iterable
 from typing import Any
 
-import jax
 import pandas as pd
 
 from tada_jax.analysis import diagnostics, readings, tables
 from tada_jax.analysis.balance import balance_table
 from tada_jax.analysis.cautions.collect import measure_cautions
 from tada_jax.analysis.comparison import naive_effects
+from tada_jax.analysis.extrapolation.run import extrapolate
 from tada_jax.analysis.records import record
 from tada_jax.analysis.result import Result
 from tada_jax.analysis.subgroups import subgroups
 from tada_jax.analysis.tables import Times
-from tada_jax.api.fronts import Displayed
+from tada_jax.api.extrapolation import Extrapolation, extrapolated_of
+from tada_jax.api.fronts import Displayed, unpickled
 from tada_jax.api.sensitivity import Sensitivity
 from tada_jax.errors import OptionError, warn
+from tada_jax.files.frames import AnyFrame
 from tada_jax.files.paths import FilePath
 from tada_jax.files.writing import check_workbook, write_workbook
+from tada_jax.inputs.extrapolation.settings import Settings
 from tada_jax.report.page import write_report
 from tada_jax.report.render import Section
 from tada_jax.report.summary import sections
@@ -135,13 +138,63 @@ class Fit(Displayed):
         series.attrs["notes"] = finding.details["notes"]
         return series
 
+    def extrapolate(
+        self,
+        distributions: str | Iterable[str] | None = None,
+        *,
+        joint: bool = False,
+        until: float | None = None,
+        discount: float = 0.0,
+        time_unit: str | None = None,
+        life_table: FilePath | AnyFrame | None = None,
+        life_table_sheet: str | None = None,
+        age: float | None = None,
+        male: float | None = None,
+    ) -> Extrapolation:
+        """Fit parametric curves to the weighted risk sets, and again in each resample.
+
+        Args:
+            distributions: by default `exponential`, `weibull`, `gompertz`, `lognormal`,
+                `loglogistic`, `gamma` and `generalized_gamma`. There are also `spline_hazard:K`,
+                `spline_odds:K` and `spline_normal:K`, with K inner knots.
+            joint: fit the arms together, with a treatment effect on one parameter.
+            until: the horizon of the means and plots, in the trial's unit of time.
+            discount: a yearly rate for the means, such as 0.035.
+            time_unit: `days`, `weeks`, `months` or `years`; for a discount or a life table.
+            life_table: a general population's `qx` or `mx` by age and sex: a floor on the hazard.
+            life_table_sheet: its sheet, if it is a workbook with several.
+            age, male: the age and the share of men for the life table; by default the target's.
+        """
+        settings = Settings.checked(
+            distributions,
+            joint,
+            until,
+            discount,
+            time_unit,
+            life_table,
+            life_table_sheet,
+            age,
+            male,
+        )
+        extrapolation = Extrapolation(extrapolate(self._result, settings))
+        warn(*extrapolation.warnings)
+        return extrapolation
+
     def to_dict(self, times: Times | None = None) -> dict[str, Any]:
         """Plain data, as `--json` prints it. Anything missing or not reached is `None`."""
         return record(self._result, times)
 
-    def report(self, path: FilePath, times: Times | None = None) -> None:
-        """Write one self-contained HTML page with results, plots, diagnostics and sensitivity."""
-        write_report(self._result, path, times)
+    def report(
+        self, path: FilePath, times: Times | None = None, extrapolation: Extrapolation | None = None
+    ) -> None:
+        """Write one self-contained HTML page with results, plots, diagnostics and sensitivity.
+
+        Give what this fit's `extrapolate` returned, for a section on that.
+        """
+        found = None if extrapolation is None else extrapolated_of(extrapolation)
+        if found is not None and found.result is not self._result:
+            raise OptionError("That extrapolation is of another fit. Give this fit's own.")
+        write_report(self._result, path, times, extrapolated=found)
 
     def export(self, path: FilePath, times: Times | None = None) -> None:
         """Write every table, the warnings and the methods paragraph into one .xlsx workbook."""
@@ -149,7 +202,10 @@ class Fit(Displayed):
         write_workbook(sheets(self._result, times), path)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (pickle.dumps(self.__dict__),)
+        return unpickled, (
+            Fit,
+            pickle.dumps(self.__dict__),
+        )
 
     def _new_cautions(self, measures: Iterable[str]) -> list[str]:
         requests = readings.requests_for(self._result, measures)
@@ -162,11 +218,3 @@ class Fit(Displayed):
 def result_of(fit: Fit) -> Result:
     """What is behind a fit. A function, so that `Fit` promises no further name."""
     return fit._result
-
-
-def _unpickled(state: bytes) -> Fit:
-    # Outside 64-bit mode, JAX would quietly round the arrays to float32 as it loads them.
-    fit = Fit.__new__(Fit)
-    with jax.enable_x64(True):
-        fit.__dict__.update(pickle.loads(state))
-    return fit

@@ -1,8 +1,11 @@
 """What the public fronts share: generated signatures, warnings and display."""
 
 import inspect
+import pickle
 from collections.abc import Callable
 from typing import Any, ParamSpec, Protocol, TypeVar, cast
+
+import jax
 
 from tada_jax.files.frames import AnyFrame
 from tada_jax.inputs.options.declaration import documentation
@@ -57,3 +60,12 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         return as_html(self._sections())
+
+
+def unpickled(kind: type[Displayed], state: bytes) -> Displayed:
+    """A front, from its pickled attributes."""
+    # Outside 64-bit mode, JAX would quietly round the arrays to float32 as it loads them.
+    front = kind.__new__(kind)
+    with jax.enable_x64(True):
+        front.__dict__.update(pickle.loads(state))
+    return front

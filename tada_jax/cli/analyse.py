@@ -14,25 +14,24 @@ from tada_jax.inputs.options.kinds import parse_numbers, split_at_equals
 
 _output = functools.partial(flag, "Output")
 _varied = functools.partial(flag, "Sensitivity")
-_Times = Annotated[str | None, _output("When to show survival.", metavar="365,730")]
-_Json = Annotated[bool, _output("Print JSON.", "--json")]
-_Report = Annotated[
-    Path | None, _output("Write a self-contained HTML report.", metavar="FILE.html")
-]
+Times = Annotated[str | None, _output("When to show survival.", metavar="365,730")]
+Json = Annotated[bool, _output("Print JSON.", "--json")]
+Report = Annotated[Path | None, _output("Write a self-contained HTML report.", metavar="FILE.html")]
 _Measures = Annotated[
     list[str] | None,
     _output("A further measure: rmst_difference:1825, piecewise:365, additive, weibull, ..."),
 ]
 
 
-def _run(function: Callable[..., Any], analysis: Analysis, **more: Any) -> Any:
+def run(function: Callable[..., Any], analysis: Analysis, **more: Any) -> Any:
+    """Call `transport` or its like, with a progress bar."""
     total = analysis.options.get("bootstrap", Options.bootstrap)
     with console.progress_bar("Fitting") as advance:
         options = analysis.options | more | {"progress": lambda done: advance(done, total)}
         return function(analysis.trial, analysis.target, **options)
 
 
-def _checked(times: str | None, report: Path | None) -> Any:
+def checked(times: str | None, report: Path | None) -> Any:
     """The times, once the output options are known to be usable."""
     from tada_jax.analysis.tables import checked_times
 
@@ -43,6 +42,14 @@ def _checked(times: str | None, report: Path | None) -> Any:
             raise tada.OptionError(f"The report is a web page. End '{report.name}' in .html.")
         check_report(report)
     return None if times is None else checked_times(parse_numbers(times, "--times"))
+
+
+def write_report(result: Any, report: Path, times: Any, extrapolation: Any = None) -> None:
+    """Write a fit's report, and say so."""
+    console.say("Running the sensitivity analyses for the report...")
+    with console.progress_bar("Report"):
+        result.report(report, times, extrapolation)
+    console.say(f"Wrote {report}")
 
 
 def _show(result: Any, times: Any, as_json: bool, report: Path | None) -> None:
@@ -56,19 +63,16 @@ def _show(result: Any, times: Any, as_json: bool, report: Path | None) -> None:
     else:
         print(as_text(sections(result_of(result), times, warnings=False)), flush=True)
     if report is not None:
-        console.say("Running the sensitivity analyses for the report...")
-        with console.progress_bar("Report"):
-            result.report(report, times)
-        console.say(f"Wrote {report}")
+        write_report(result, report, times)
 
 
 @using(analysis=arguments.analysis)
 def fit(
     analysis: Analysis,
-    times: _Times = None,
+    times: Times = None,
     measure: _Measures = None,
-    as_json: _Json = False,
-    report: _Report = None,
+    as_json: Json = False,
+    report: Report = None,
     export: Annotated[
         Path | None, _output("Write every table into one workbook.", metavar="FILE.xlsx")
     ] = None,
@@ -82,13 +86,13 @@ def fit(
     """Transport a trial's result to a target population."""
     from tada_jax.files.writing import check_table, check_workbook, write_table
 
-    chosen = _checked(times, report)
+    chosen = checked(times, report)
     exports = {"weights": export_weights, "start_stop": export_start_stop}
     for path in filter(None, exports.values()):
         check_table(path)
     if export is not None:
         check_workbook(export)
-    result = _run(tada.transport, analysis, measures=measure or ())
+    result = run(tada.transport, analysis, measures=measure or ())
     _show(result, chosen, as_json, report)
     if export is not None:
         result.export(export, chosen)
@@ -99,30 +103,30 @@ def fit(
             console.say(f"Wrote {destination}")
 
 
-def demo(as_json: _Json = False, report: _Report = None) -> None:
+def demo(as_json: Json = False, report: Report = None) -> None:
     """Transport the GBSG2 breast cancer trial to the Rotterdam tumour bank.
 
     Without the 'examples' extra, a simulated trial stands in.
     """
     from tada_jax.api.examples import demonstration
 
-    _checked(None, report)
+    checked(None, report)
     introduction, example = demonstration()
     console.say(introduction)
-    _show(_run(tada.transport, Analysis(*example)), [365, 1095, 1825], as_json, report)
+    _show(run(tada.transport, Analysis(*example)), [365, 1095, 1825], as_json, report)
 
 
 @using(analysis=arguments.analysis)
 def compare(
-    analysis: Analysis, times: _Times = None, measure: _Measures = None, as_json: _Json = False
+    analysis: Analysis, times: Times = None, measure: _Measures = None, as_json: Json = False
 ) -> None:
     """Show the paper's four strategies side by side: neither weight, either, both."""
     from tada_jax.api.strategies import results_of
     from tada_jax.report.render import as_text
     from tada_jax.report.summary import strategy_sections, strategy_warnings
 
-    fits = _run(
-        tada.compare_strategies, analysis, times=_checked(times, None), measures=measure or ()
+    fits = run(
+        tada.compare_strategies, analysis, times=checked(times, None), measures=measure or ()
     )
     console.print_warnings(strategy_warnings(results_of(fits)))
     if as_json:
@@ -165,24 +169,23 @@ def sensitivity(
         bool, _varied("Also vary dropouts' later hazard.", "--dropout-tipping")
     ] = False,
     plots: Annotated[Path | None, _output("Write a PNG of each analysis into this folder.")] = None,
-    times: _Times = None,
-    as_json: _Json = False,
-    report: _Report = None,
+    times: Times = None,
+    as_json: Json = False,
+    report: Report = None,
 ) -> None:
     """Show how far the result depends on the summaries and on hidden bias."""
     from tada_jax.api.fit import result_of
     from tada_jax.api.sensitivity import answer_of
-    from tada_jax.report import canvas
-    from tada_jax.report.page import write_report
+    from tada_jax.report import canvas, page
     from tada_jax.report.render import as_text
     from tada_jax.report.summary import answer_section, sections
 
     chosen, grid, gammas = (
-        _checked(times, report),
+        checked(times, report),
         _grid(sweep or []),
         parse_numbers(gamma, "--gamma"),
     )
-    result = _run(tada.transport, analysis, measures=[measure] if measure else ())
+    result = run(tada.transport, analysis, measures=[measure] if measure else ())
     console.print_warnings(result.warnings)
     console.say("Running the sensitivity analyses...")
     study = result.sensitivity(measure)
@@ -210,5 +213,5 @@ def sensitivity(
             canvas.save(finding.plot(canvas.figure().subplots()).figure, plots / f"{name}.png")
         console.say(f"Wrote plots to {plots}")
     if report is not None:
-        write_report(result_of(result), report, chosen, answers)
+        page.write_report(result_of(result), report, chosen, answers)
         console.say(f"Wrote {report}")

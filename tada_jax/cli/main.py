@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from tada_jax.cli import analyse, console, curves, simulate, targets
+from tada_jax.cli import analyse, console, curves, extrapolate, simulate, targets
 from tada_jax.errors import TadaError, TadaWarning
 from tada_jax.version import __version__
 
@@ -23,6 +23,7 @@ for command in (
     analyse.fit,
     analyse.sensitivity,
     analyse.compare,
+    extrapolate.extrapolate,
     targets.target,
     targets.template,
     curves.reconstruct,

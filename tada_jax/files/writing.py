@@ -1,7 +1,9 @@
 """Writing users' files: atomically, and with their text kept as text."""
 
 import contextlib
+import dataclasses
 import os
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -11,6 +13,17 @@ from tada_jax.errors import OptionError, StoreError, optional
 from tada_jax.files.paths import FilePath
 
 _EXCEL_ROWS = 1_048_575
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f]")
+
+
+@dataclasses.dataclass(frozen=True)
+class Formula:
+    """A cell that a spreadsheet is meant to compute. It never holds a user's text."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
 
 
 def check_destination(path: FilePath) -> Path:
@@ -106,11 +119,13 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: FilePath) -> None:
         raise OptionError(f"{rows:,} rows do not fit a sheet. Write them as .csv or .parquet.")
     with replacing(path) as scratch, pd.ExcelWriter(scratch, engine="openpyxl") as writer:
         for name, table in sheets.items():
-            clean = table.replace(r"[\x00-\x08\x0b-\x1f]", " ", regex=True)
+            clean = table.replace(_CONTROLS, " ", regex=True)
+            clean.columns = [_CONTROLS.sub(" ", x) if isinstance(x, str) else x for x in table]
             clean.to_excel(writer, sheet_name=name, index=False)
             page = writer.sheets[name]
-            for column in page.iter_cols():
-                texts = [cell for cell in column if isinstance(cell.value, str)]
+            for column, (_, given) in zip(page.iter_cols(), table.items(), strict=False):
+                cells = zip(column, [None, *given], strict=False)
+                texts = [x for x, y in cells if isinstance(x.value, str) and type(y) is not Formula]
                 for cell in texts:
                     cell.data_type = "s"
                 widest = max((len(cell.value) for cell in texts), default=0)

@@ -272,6 +272,14 @@ class Bootstrap:
             return self._again(measure, self.resamples)[1:]
         return self.gather(functools.partial(self._apply, measure), measure.reads_risk_sums)[0][1:]
 
+    def of_estimates(self, read: Callable[[Estimate], tuple[Any, ...]]) -> list[np.ndarray]:
+        """Like `gather`, from whole estimates in NumPy with a first axis of fits."""
+
+        def pick(chunk: Chunk) -> tuple[Any, ...]:
+            return read(_whole(self._time, *jax.device_get((chunk.estimate, chunk.sums))))
+
+        return self.gather(pick, sums=True)
+
     def survival(self, times: np.ndarray) -> np.ndarray:
         """Each resample's survival, of shape `(resamples, arms, times)`."""
 

@@ -56,6 +56,12 @@ class Limits(NamedTuple):
         return cls(standard_error, survival**power, survival ** (1 / power))
 
     @classmethod
+    def around(cls, value: np.ndarray, standard_error: np.ndarray, level: float) -> "Limits":
+        """The plain Wald interval."""
+        reach = _errors_wide(level) * standard_error
+        return cls(standard_error, value - reach, value + reach)
+
+    @classmethod
     def normal(
         cls, request: Request, value: Any, standard_error: Any, level: float = 0.95
     ) -> "Limits":
@@ -63,8 +69,7 @@ class Limits(NamedTuple):
         value, error = np.asarray(value), np.hypot(standard_error, request.published_error)
         if request.log_log:
             return cls.log_log(value, error, level)
-        ends = (value + side * _errors_wide(level) * error for side in (-1, 1))
-        low, high = (np.clip(end, *request.possible) for end in ends)
+        low, high = (np.clip(x, *request.possible) for x in cls.around(value, error, level)[1:3])
         return cls(error, low, high)
 
     @classmethod
@@ -85,7 +90,8 @@ class Limits(NamedTuple):
                 np.take_along_axis(ordered, side(rank).astype(int)[None], axis=0)[0]
                 for side in (np.floor, np.ceil)
             )
-            value = np.where(lower == upper, lower, lower + (rank % 1) * (upper - lower))
+            settled = (lower == upper) | np.isinf(lower)
+            value = np.where(settled, lower, lower + (rank % 1) * (upper - lower))
             return np.where(usable > 1, np.log(value) if log else value, np.nan)
 
         lowest, highest = _tails(level)

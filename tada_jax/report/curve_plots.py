@@ -7,7 +7,6 @@ import numpy as np
 
 from tada_jax.analysis import diagnostics, readings, tables
 from tada_jax.analysis.result import Result
-from tada_jax.errors import OptionError, suggest
 from tada_jax.report import canvas
 from tada_jax.report.canvas import BLUE, GREY, ORANGE, PALETTE, literal
 
@@ -17,7 +16,8 @@ if TYPE_CHECKING:
 _MAX_STEPS = 2000
 
 
-def _steps(result: Result, most: int = _MAX_STEPS) -> np.ndarray:
+def steps(result: Result, most: int = _MAX_STEPS) -> np.ndarray:
+    """The times at which to draw a step function."""
     times = np.unique(np.append(0, result.of_everyone("time").astype(float)))
     return times if len(times) <= most else np.linspace(0, times[-1], most)
 
@@ -44,13 +44,13 @@ def _risk_table(result: Result, ax: "Axes", times: np.ndarray) -> None:
 def curves(result: Result, ax: "Axes | None" = None) -> "Axes":
     """The original and the weighted curves, with bands, medians and numbers at risk."""
     result.needs_curves()
-    times = _steps(result)
+    times = steps(result)
     limits = {"ylim": (0, 1.02), "xlim": (0, 1.02 * times[-1] or 1)}
     ax = canvas.axes(ax, 5 + (len(result.arms) > 2), xlabel="Time", ylabel="Survival", **limits)
     original = diagnostics.unweighted_survival(result, times)
     values = readings.survival(result, times)
     # The sandwich takes a backward pass for each time, so its band has fewer.
-    band_times = _steps(result, 30 if result.options.variance == "sandwich" else 400)
+    band_times = steps(result, 30 if result.options.variance == "sandwich" else 400)
     _, low, high = readings.survival_with_limits(result, band_times)
     medians = np.where(np.isinf(result.medians[0]), np.nan, result.medians[0])
     for a, (name, median) in enumerate(zip(result.arms, medians, strict=True)):
@@ -92,7 +92,7 @@ def curves(result: Result, ax: "Axes | None" = None) -> "Axes":
 def log_cumulative_hazard(result: Result, ax: "Axes | None" = None) -> "Axes":
     """Each arm's log(-log S) against time on a log scale: parallel, if hazards are proportional."""
     result.needs_curves()
-    times = _steps(result)[1:]
+    times = steps(result)[1:]
     ax = canvas.axes(ax, xlabel="Time", ylabel="Log cumulative hazard")
     curves = readings.survival(result, times)
     if result.estimate.observed is not None:
@@ -114,14 +114,12 @@ def strategies(
 ) -> "Axes":
     """One arm's curve under each of the four strategies; by default the control's."""
     full = fits["TADA"]
-    times, arm = _steps(full), full.arms[0] if arm is None else str(arm)
-    if arm not in full.arms:
-        raise OptionError(f"There is no arm '{arm}'. {suggest(arm, full.arms)}")
-    where = f" in arm {literal(arm)}" * (len(full.arms) > 1)
+    times, position = steps(full), 0 if arm is None else full.position(arm)
+    where = f" in arm {literal(full.arms[position])}" * (len(full.arms) > 1)
     ax = canvas.axes(ax, xlabel="Time", ylabel=f"Survival{where}", ylim=(0, 1.02))
     styles = zip((GREY, PALETTE[2], ORANGE, BLUE), ("-", ":", "--", "-"), strict=True)
     for (name, result), (colour, style) in zip(fits.items(), styles, strict=True):
-        values = readings.survival(result, times)[full.arms.index(arm)]
+        values = readings.survival(result, times)[position]
         ax.step(times, values, where="post", color=colour, linestyle=style, label=name)
     ax.axhline(0.5, color="0.8", linewidth=0.8, zorder=0)
     ax.legend(frameon=False)

@@ -1,7 +1,7 @@
 """A methods paragraph that says what was done under the options used, and nothing else."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from tada_jax.analysis.balance import balance_table, missed
 from tada_jax.analysis.result import Result
@@ -164,12 +164,12 @@ def _measures(result: Result) -> Iterator[str]:
         )
 
 
-def methods_paragraph(result: Result) -> str:
-    """The paragraph."""
+def methods_paragraph(result: Result, further: Iterable[str] = ()) -> str:
+    """The paragraph, with any sentences on what was done with the result."""
     steps = [_baseline, _caps, _outcome, _measures, _inference, comparison.sentences]
     if result.outcome is None:
         steps.insert(1, _censoring)
-    sentences = [sentence for step in steps for sentence in step(result)]
+    sentences = [sentence for step in steps for sentence in step(result)] + list(further)
     sentences.append(
         f"The analysis used tada-jax in {result.runtime.dtype}, which implements and extends "
         "TADA (Yan et al., Pharmaceutical Statistics 24(5), 2025)."

@@ -16,12 +16,15 @@ import pandas as pd
 
 from tada_jax.analysis import diagnostics
 from tada_jax.analysis.balance import balance_table
+from tada_jax.analysis.extrapolation.run import Extrapolated
 from tada_jax.analysis.result import Result
 from tada_jax.analysis.tables import Times
 from tada_jax.errors import optional
 from tada_jax.files.paths import FilePath
 from tada_jax.files.writing import check_destination, replacing
 from tada_jax.report import canvas, curve_plots, effect_plots, sensitivity_plots, weight_plots
+from tada_jax.report.extrapolation import plots
+from tada_jax.report.extrapolation import summary as extrapolation
 from tada_jax.report.methods import methods_paragraph
 from tada_jax.report.render import Section, as_html
 from tada_jax.report.summary import answer_section, sections
@@ -114,6 +117,24 @@ def _diagnostics(result: Result) -> list[_Block]:
     return found
 
 
+def _extrapolation(found: Extrapolated, times: Times | None) -> tuple[list[_Block], list[str]]:
+    """Its blocks and its warnings."""
+    means = extrapolation.means(found)
+    first, *rest = extrapolation.sections(found, times, means)
+    pictures = [
+        _block(
+            Section(title + f" in arm {name}" * (len(found.arms) > 1)),
+            functools.partial(plot, found, arm),
+            width=7.6,
+        )
+        for title, plot in (("Fitted curves", plots.survival), ("Fitted hazards", plots.hazards))
+        for arm, name in enumerate(found.result.arms)
+    ]
+    tables = map(_block, [*rest, extrapolation.parameter_section(found)])
+    blocks = [_block(first._replace(title="")), *pictures, *tables]
+    return blocks, extrapolation.all_warnings(found, means)
+
+
 def _provenance(result: Result) -> Section:
     hashed = pd.util.hash_pandas_object(result.inputs.frame, index=False).to_numpy()
     rows = [(f"SHA-256 of {source['name']}", source["sha256"]) for source in result.inputs.sources]
@@ -167,20 +188,28 @@ def _contents(
 
 
 def write_report(
-    result: Result, path: FilePath, times: Times | None, answers: Iterable[Answer] | None = None
+    result: Result,
+    path: FilePath,
+    times: Times | None,
+    answers: Iterable[Answer] | None = None,
+    extrapolated: Extrapolated | None = None,
 ) -> None:
     """Write the page. Without `answers`, the overview of the main measure is run."""
     check_report(path)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The browser supplies the fonts.
         headline, parts = _contents(result, times, answers)
+        blocks, doubts = _extrapolation(extrapolated, times) if extrapolated else ([], [])
+    parts = {"Results": parts.pop("Results"), "Extrapolation": blocks} | parts
     template = importlib.resources.files("tada_jax.report").joinpath("page.html").read_text("utf-8")
     environment = optional("jinja2", "report", "The report").Environment(autoescape=True)
     page = environment.from_string(template).render(
         headline=headline,
-        warnings=result.warnings,
+        warnings=[*result.warnings, *doubts],
         parts=parts,
-        methods=methods_paragraph(result),
+        methods=methods_paragraph(
+            result, extrapolation.sentences(extrapolated) if extrapolated else ()
+        ),
         provenance=as_html([_provenance(result)]),
     )
     with replacing(path) as scratch:

@@ -21,7 +21,8 @@ def _has_limits(result: Result) -> bool:
     return result.options.variance == "sandwich" or result.usable_resamples > 1
 
 
-def _interval_words(result: Result) -> str:
+def interval_words(result: Result) -> str:
+    """Where the intervals come from."""
     options = result.options
     if options.variance == "sandwich":
         words = f"Intervals: {result.percent}, from the sandwich standard error"
@@ -100,7 +101,7 @@ def headline(result: Result) -> Section:
         f"Effective sample size (ESS) {final_ess(result):.1f} with the final weights, "
         f"{result.ess:.1f} after tilting alone"
     )
-    lines += [_cap_words(result), *_administrative_words(result), _interval_words(result)]
+    lines += [_cap_words(result), *_administrative_words(result), interval_words(result)]
     where = (
         "no target"
         if target is None
@@ -230,7 +231,7 @@ def strategy_sections(
             )
         )
     notes = strategy_warnings(strategies) if warnings else []
-    top = Section("Four strategies", [*lines, _interval_words(full)], table)
+    top = Section("Four strategies", [*lines, interval_words(full)], table)
     return [top, *found] + [Section("Warnings", notes)] * bool(notes)
 
 

@@ -1,0 +1,78 @@
+"""What makes an extrapolation doubtful."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from tada_jax.analysis.extrapolation.distribution import Distribution
+from tada_jax.analysis.extrapolation.run import Extrapolated
+from tada_jax.errors import listed
+
+_FEW_EVENTS, _MANY_RESAMPLES = 10, 0.025
+
+
+def _of_models(one: Distribution) -> Iterator[str]:
+    usable = one.result.usable_resamples
+    for model in one.models:
+        where = f" of arm{'s' * (len(model.arms) > 1)} {one.label(model)}"
+        subject = f"The {model.family.title} model{where * (len(one.result.arms) > 1)}"
+        if model.failure is not None:
+            yield f"{subject} {model.failure.cause}."
+            continue
+        if (failed := usable - np.sum(~np.isnan(model.draws[:, 0]))) > _MANY_RESAMPLES * usable:
+            yield (
+                f"{subject} has no usable fit in {failed:,} of {usable:,} resamples. They are left "
+                "out, so its intervals may be too narrow. Prefer a simpler distribution."
+            )
+        if model.at_boundary > _MANY_RESAMPLES * usable:
+            yield (
+                f"{subject} runs to the edge of its parameters in {model.at_boundary:,} of "
+                f"{usable:,} resamples, which are held there. Its parameters are far from normal, "
+                "so use the draws and not the covariance in a probabilistic model."
+            )
+
+
+def _of_settings(found: Extrapolated) -> Iterator[str]:
+    settings, horizon = found.settings, found.result.options.horizon
+    last = max(arm.end for arm in found.arms)
+    if horizon is not None and settings.until is None:
+        yield (
+            f"The fit's horizon of {horizon:g} limits the follow-up to which the curves are "
+            "fitted, and not their means. For a mean to a time, give until (--until)."
+        )
+    if settings.until is not None and settings.until < found.shared_follow_up:
+        yield (
+            f"until is {settings.until:g}, and follow-up lasts until {last:g}, so nothing is "
+            "extrapolated. Give it in the trial's own unit of time."
+        )
+    if last / settings.year < 0.35:
+        yield (
+            f"The trial's follow-up lasts only {last:g} {settings.time_unit}. Check that this is "
+            "its unit of time."
+        )
+
+
+def cautions(found: Extrapolated) -> list[str]:
+    """Those of the inputs, the arms and each model."""
+    counts = zip(found.result.arms, (len(arm.event_times) for arm in found.arms), strict=True)
+    few = [f"{count} in arm {name}" for name, count in counts if count < _FEW_EVENTS]
+    scarce = (
+        f"There are few events ({listed(few)}), so neither the curves' shapes, their ranking nor "
+        "their intervals can be trusted. Compare several distributions, and outside evidence."
+    )
+    of_models = [x for one in found.distributions for x in _of_models(one)]
+    return list(
+        dict.fromkeys([*found.notes, *_of_settings(found), *[scarce] * bool(few), *of_models])
+    )
+
+
+def infinite_means(table: pd.DataFrame) -> list[str]:
+    """For a table of `rmst` or of its differences."""
+    values = table.filter(["rmst", "difference", "low", "high"])
+    if not len(names := table["distribution"][np.isinf(values).any(axis=1)].unique()):
+        return []
+    return [
+        f"A mean or one of its limits is infinite for {listed(names)}, since survival falls too "
+        "slowly. Give a horizon (until, --until) or a life table."
+    ]

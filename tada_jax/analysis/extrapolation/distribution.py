@@ -1,0 +1,144 @@
+"""One family fitted to every arm, and the uncertainty of anything that is read from it."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from tada_jax.analysis import readings
+from tada_jax.analysis.extrapolation.curves import Curve
+from tada_jax.analysis.extrapolation.models import STEP, Model
+from tada_jax.analysis.result import Result
+from tada_jax.inference.intervals import Limits
+from tada_jax.inputs.extrapolation.cohort import Cohort
+from tada_jax.measures.linear import LinearInSums
+from tada_jax.survival.parametric.base import Family
+
+ENOUGH_RESAMPLES = 100
+"""With fewer, the criterion's penalty comes from the sandwich."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Distribution:
+    """Its models' parameters stand side by side, in the order of the arms."""
+
+    result: Result
+    models: list[Model]
+    cohort: Cohort | None
+
+    @property
+    def family(self) -> Family:
+        """The first model's. The others differ in their knots alone."""
+        return self.models[0].family
+
+    @property
+    def by_sandwich(self) -> bool:
+        """Whether the limits are the sandwich's."""
+        return self.result.options.variance == "sandwich"
+
+    def label(self, model: Model) -> str:
+        """A model's arms."""
+        return " and ".join(self.result.arms[x.arm] for x in model.arms)
+
+    def joined(self, field: str) -> np.ndarray:
+        """`theta` or `draws`."""
+        return np.concatenate([getattr(model, field) for model in self.models], axis=-1)
+
+    def _parts(self, values: np.ndarray) -> Iterator[tuple[Model, np.ndarray]]:
+        ends = np.cumsum([len(model.theta) for model in self.models])
+        return zip(self.models, np.split(values, ends[:-1], axis=-1), strict=True)
+
+    @functools.cached_property
+    def axes(self) -> np.ndarray:
+        """From z to the parameters. A failed model's do not move."""
+        return block_diag(*(np.nan_to_num(model.axes) for model in self.models))
+
+    def nudged(self) -> np.ndarray:
+        """The parameters, then a small step up each axis, then one down each."""
+        return self.joined("theta") + STEP * np.vstack(
+            [0 * self.axes[:1], self.axes.T, -self.axes.T]
+        )
+
+    def curves_of(self, theta: np.ndarray, cohort: Cohort | None = None) -> list[Curve]:
+        """Each arm's, for rows of parameters, and perhaps another cohort."""
+        return [
+            Curve(model, arm, own, cohort or self.cohort)
+            for model, own in self._parts(theta)
+            for arm in range(len(model.arms))
+        ]
+
+    @functools.cached_property
+    def own_curves(self) -> list[Curve]:
+        """The sample's alone."""
+        return self.curves_of(self.joined("theta")[None])
+
+    @functools.cached_property
+    def varied(self) -> np.ndarray:
+        """The sample's parameters, and then those that `limits` needs."""
+        if self.by_sandwich:
+            return self.nudged()
+        return np.vstack([self.joined("theta"), self.joined("draws")])
+
+    def along(self, direction: np.ndarray) -> LinearInSums:
+        """The first-order change in `direction · z`, as a function of the risk sums."""
+        time = np.asarray(self.result.estimate.curves.time)
+        at_risk, events = np.zeros((2, len(self.result.arms), len(time)))
+        for model, own in self._parts(direction):
+            for position, arm in enumerate(model.arms if own.any() and not model.failure else ()):
+                of_exits, of_events = own @ model.scores(position, arm.log_time)
+                at_risk[arm.arm, arm.rows] = np.diff(of_exits, prepend=0)
+                events[arm.arm, arm.rows] = of_events
+        return LinearInSums(time, at_risk, events)
+
+    @functools.cached_property
+    def sandwich(self) -> np.ndarray:
+        """The covariance of z, through every fitted weight."""
+        units = np.eye(len(self.axes))
+        terms = np.array([readings.sandwich_terms(self.result, self.along(x)) for x in units])
+        return terms @ terms.T
+
+    def covariance(self) -> np.ndarray:
+        """That of the parameters; NaN for a failed model's, and without intervals."""
+        fitted = ~np.isnan(self.joined("theta"))
+        found, block = np.full((len(fitted),) * 2, np.nan), np.ix_(fitted, fitted)
+        draws = self.joined("draws")[:, fitted]
+        if self.by_sandwich:
+            found[block] = (self.axes @ self.sandwich @ self.axes.T)[block]
+        elif fitted.any() and len(draws := draws[~np.isnan(draws).any(axis=1)]) > 1:
+            found[block] = np.cov(draws, rowvar=False)
+        return found
+
+    def effective_parameters(self) -> list[float]:
+        """For each model, the trace of its information times its covariance."""
+        if self.result.usable_resamples < ENOUGH_RESAMPLES:
+            variances = [own for _, own in self._parts(np.diagonal(self.sandwich))]
+        else:
+            variances = [
+                np.zeros(1) if x.shifts is None else np.nanvar(x.shifts, axis=0, ddof=1)
+                for x in self.models
+            ]
+        pairs = zip(self.models, variances, strict=True)
+        return [np.nan if x.failure else x.events * float(own.sum()) for x, own in pairs]
+
+    def errors(self, values: np.ndarray) -> np.ndarray:
+        """The sandwich standard errors of values with a row for each of `nudged`."""
+        slopes = slopes_of(values)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.sqrt(np.abs(np.einsum("i...,ij,j...->...", slopes, self.sandwich, slopes)))
+
+    def limits(self, values: np.ndarray, log: bool = False) -> Limits:
+        """The limits of values, or of logarithms, with a row for each of `varied`."""
+        level = self.result.options.level
+        if self.by_sandwich:
+            return Limits.around(values[0], self.errors(values), level)
+        with np.errstate(over="ignore"):
+            return Limits.percentile(values[1:], log, level)
+
+
+def slopes_of(values: np.ndarray) -> np.ndarray:
+    """The slopes in z of values with a row for each of `Distribution.nudged`."""
+    up, down = np.split(values[1:], 2)
+    with np.errstate(invalid="ignore"):
+        return np.where(up == down, 0, up - down) / (2 * STEP)

@@ -1,0 +1,213 @@
+"""An extrapolation as DataFrames, each with a block of rows for each distribution."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tada_jax.analysis.extrapolation.curves import Curve, log_times
+from tada_jax.analysis.extrapolation.distribution import Distribution
+from tada_jax.analysis.extrapolation.run import Extrapolated
+from tada_jax.analysis.tables import Times, checked_times
+from tada_jax.errors import OptionError
+from tada_jax.inference.intervals import Limits
+from tada_jax.inputs.extrapolation.settings import Span
+from tada_jax.measures.base import treatment_contrast
+
+Reading = Callable[[Curve], np.ndarray]
+"""From an arm's curves to values of shape `(curves, columns)`."""
+
+
+def reach(found: Extrapolated) -> float:
+    """How far tables and plots go, unless they are told."""
+    until = found.settings.until
+    return until if until and until < math.inf else 4 * max(arm.end for arm in found.arms)
+
+
+def chosen_times(found: Extrapolated, times: Times | None) -> np.ndarray:
+    """The times asked for, or else an eighth, a quarter, a half and all of the reach."""
+    if times is not None:
+        return checked_times(times)
+    end = reach(found) if reach(found) == found.settings.until else float(f"{reach(found):.1g}")
+    return end / np.array([8, 4, 2, 1])
+
+
+def contrast(found: Extrapolated) -> np.ndarray:
+    """Treated less control, less the same in an anchored comparator."""
+    if len(found.arms) == 1:
+        raise OptionError("One arm has no difference or ratio. Give a treatment or a comparator.")
+    return treatment_contrast(found.result.arms)
+
+
+def _read(one: Distribution, reading: Reading) -> np.ndarray:
+    """Of shape `(varied, arms, columns)`."""
+    return np.stack([reading(curve) for curve in one.curves_of(one.varied)], axis=1)
+
+
+def contrasted(values: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """Over the arms, which are the second axis. Infinity less infinity is NaN."""
+    with np.errstate(invalid="ignore"):
+        return np.sum(values[:, signs != 0] * signs[signs != 0, None], axis=1)
+
+
+def _difference(one: Distribution, values: np.ndarray, signs: np.ndarray, log: bool = False) -> Any:
+    """A resample with infinity in both arms could lie on either side, and counts on both."""
+    found = contrasted(values, signs)
+    open_ = np.isnan(found) & ~np.isnan(values).any(axis=1)
+    low, high = (one.limits(np.where(open_, x, found), log) for x in (-np.inf, np.inf))
+    unknown = ~np.isfinite(found[0]) & one.by_sandwich
+    return found[0], np.where(unknown, np.nan, low.low), np.where(unknown, np.nan, high.high)
+
+
+def _of_logs(one: Distribution, logs: np.ndarray) -> list[np.ndarray]:
+    with np.errstate(over="ignore"):
+        return [np.exp(x) for x in (logs[0], *one.limits(logs, log=True)[1:3])]
+
+
+def _table(
+    found: Extrapolated, name: str, figures: Iterable[Iterable[np.ndarray]], **labels: Any
+) -> pd.DataFrame:
+    """Each distribution's values and limits, which have an axis for each of the labels."""
+    axes = {"distribution": [one.family.name for one in found.distributions]} | labels
+    table = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
+    columns = np.concatenate([[np.ravel(x) for x in own] for own in figures], axis=1)
+    return table.assign(**dict(zip((name, "low", "high"), columns, strict=True)))
+
+
+def survival(found: Extrapolated, times: Times | None, difference: bool = False) -> pd.DataFrame:
+    """A row per distribution, arm and time."""
+    chosen, figures = chosen_times(found, times), []
+    signs = contrast(found) if difference else None
+    for one in found.distributions:
+        values = np.exp(_read(one, lambda curve: curve.log_survival(log_times(chosen))))
+        if signs is not None:
+            figures.append(_difference(one, values, signs))
+        elif one.by_sandwich:
+            limits = Limits.log_log(values[0], one.errors(values), found.result.options.level)
+            figures.append((values[0], limits.low, limits.high))
+        else:
+            figures.append((values[0], *one.limits(values)[1:3]))
+    if difference:
+        return _table(found, "difference", figures, time=chosen)
+    return _table(found, "survival", figures, arm=found.result.arms, time=chosen)
+
+
+def hazard(found: Extrapolated, times: Times | None) -> pd.DataFrame:
+    """Likewise, per unit of time."""
+    chosen = chosen_times(found, times)
+    figures = (_of_logs(x, _read(x, lambda c: c.log_hazard(chosen))) for x in found.distributions)
+    return _table(found, "hazard", figures, arm=found.result.arms, time=chosen)
+
+
+def hazard_ratio(found: Extrapolated, times: Times | None) -> pd.DataFrame:
+    """A row per distribution and time."""
+    chosen, signs, figures = chosen_times(found, times), contrast(found), []
+    for one in found.distributions:
+        logs = _read(one, lambda curve: curve.log_hazard(chosen))
+        figures.append(_of_logs(one, contrasted(logs, signs)))
+    return _table(found, "hazard_ratio", figures, time=chosen)
+
+
+def median(found: Extrapolated, difference: bool = False) -> pd.DataFrame:
+    """A row per distribution and arm."""
+    each = ((one, _read(one, lambda c: c.log_median()[:, None])) for one in found.distributions)
+    if difference:
+        signs = contrast(found)
+        return _table(found, "difference", (_difference(x, np.exp(y), signs) for x, y in each))
+    return _table(found, "median", (_of_logs(*x) for x in each), arm=found.result.arms)
+
+
+def areas(curves: list[Curve], span: Span, split: float | None = None) -> np.ndarray:
+    """Of shape `(curves, arms, 2)`: each mean, and its part after `split` or its follow-up."""
+    return np.stack([curve.mean(span, split or curve.exposure.end) for curve in curves], axis=1)
+
+
+def _may_be_endless(one: Distribution, span: Span) -> np.ndarray:
+    """For each arm, whether the sandwich's limits of any parameter give an infinite mean."""
+    if not one.by_sandwich:
+        return np.zeros(len(one.result.arms), bool)
+    covariance = np.nan_to_num(one.covariance())
+    slopes = covariance / np.sqrt(np.maximum(np.diagonal(covariance), 1e-300))[:, None]
+    ends = Limits.around(one.joined("theta"), slopes, one.result.options.level)
+    return np.array([x.endless(span).any() for x in one.curves_of(np.vstack(ends[1:3]))])
+
+
+def rmst(found: Extrapolated, span: Span, difference: bool = False) -> pd.DataFrame:
+    """A row per distribution and arm, with the share beyond follow-up and the uncapped figure."""
+    signs, figures, parts, uncapped = contrast(found) if difference else None, [], [], []
+    split = found.shared_follow_up if difference else None
+    most = -math.expm1(-span.decay * span.horizon) / span.decay if span.decay else span.horizon
+    for one, free in zip(found.distributions, found.uncapped.distributions, strict=True):
+        values, endless = areas(one.curves_of(one.varied), span, split), _may_be_endless(one, span)
+        others = areas(free.own_curves, span)
+        if signs is None:
+            low, high = _of_logs(one, np.log(values[..., 0]))[1:]
+            value, high = values[0, :, 0], np.where(endless, np.inf, np.minimum(high, most))
+        else:
+            value, low, high = _difference(one, values[..., :1], signs)
+            low = np.where(endless[signs < 0].any() & np.isfinite(low), -np.inf, low)
+            high = np.where(endless[signs > 0].any() & np.isfinite(high), np.inf, high)
+            values, others = (contrasted(x, signs)[:, None] for x in (values, others))
+        figures.append((value, low, high))
+        parts.append(values[0])
+        uncapped.append(others[0, :, 0])
+    labels = ({} if difference else {"arm": found.result.arms}) | {"horizon": [span.horizon]}
+    whole, beyond = np.concatenate(parts).T
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = np.where(np.isinf(whole), 1, beyond / whole)
+    table = _table(found, "difference" if difference else "rmst", figures, **labels)
+    return table.assign(extrapolated=share, uncapped=np.concatenate(uncapped))
+
+
+def labels_of(one: Distribution) -> pd.DataFrame:
+    """A row per parameter."""
+    rows = [(one.family.name, one.label(x), name) for x in one.models for name in x.names]
+    return pd.DataFrame(rows, columns=["distribution", "arm", "parameter"])
+
+
+def parameters(found: Extrapolated) -> pd.DataFrame:
+    """A row per distribution, model and parameter."""
+    parts = []
+    for one in found.distributions:
+        error, low, high, _ = one.limits(one.varied)
+        figures = {"estimate": one.varied[0], "standard_error": error, "low": low, "high": high}
+        parts.append(labels_of(one).assign(**figures))
+    return pd.concat(parts, ignore_index=True)
+
+
+def knots(found: Extrapolated) -> pd.DataFrame:
+    """A row per knot of each spline that was fitted."""
+    rows = [
+        (one.family.name, one.label(model), knot, math.exp(knot))
+        for one in found.distributions
+        for model in one.models
+        for knot in (() if model.failure else model.family.breaks)
+    ]
+    return pd.DataFrame(rows, columns=["distribution", "arm", "log_time", "time"])
+
+
+def ranking(found: Extrapolated) -> pd.DataFrame:
+    """A row per distribution and model, the best distribution first."""
+    rows = [
+        {
+            "distribution": one.family.name,
+            "arm": one.label(model),
+            "status": model.failure.status if model.failure else "ok",
+            "parameters": len(model.theta),
+            "log_likelihood": model.log_likelihood,
+            "effective_parameters": effective,
+            "criterion": 2 * (effective - model.log_likelihood),
+            "resamples": int(np.sum(~np.isnan(model.draws[:, 0]))),
+        }
+        for one in found.distributions
+        for model, effective in zip(one.models, one.effective_parameters(), strict=True)
+    ]
+    table, models = pd.DataFrame(rows), len(found.distributions[0].models)
+    criteria = pd.DataFrame(table["criterion"].to_numpy().reshape(-1, models))
+    totals = criteria.sum(axis=1, skipna=False)
+    table.insert(7, "rank", criteria.rank(method="min").to_numpy().ravel())
+    table.insert(8, "total", totals.to_numpy().repeat(models))
+    table.insert(9, "total_rank", totals.rank(method="min").to_numpy().repeat(models))
+    return table.sort_values("total_rank", kind="stable", ignore_index=True)

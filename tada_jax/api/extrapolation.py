@@ -1,0 +1,117 @@
+"""What `Fit.extrapolate` returns."""
+
+import pickle
+from typing import Any
+
+import pandas as pd
+
+from tada_jax.analysis.extrapolation import tables
+from tada_jax.analysis.extrapolation.cautions import cautions, infinite_means
+from tada_jax.analysis.extrapolation.run import Extrapolated
+from tada_jax.analysis.tables import Times
+from tada_jax.api.fronts import Displayed, unpickled
+from tada_jax.errors import OptionError, warn
+from tada_jax.files.paths import FilePath
+from tada_jax.files.writing import check_workbook, write_workbook
+from tada_jax.report.extrapolation import summary, workbook
+from tada_jax.report.render import Section
+from tada_jax.sensitivity.extrapolated import mean_gradients
+
+
+class Extrapolation(Displayed):
+    """Parametric curves of a fit. Print it for a summary.
+
+    Every table begins with a column `distribution`, and its limits are `low` and `high`. Times,
+    means and hazards are in the trial's unit. A model that failed has NaN. Differences and ratios
+    are of the treated arm against the control, as in the fit.
+
+    Attributes:
+        distributions: their names.
+        warnings: the models that failed, and what makes the others doubtful.
+    """
+
+    def __init__(self, found: Extrapolated) -> None:
+        self._found, self.warnings = found, cautions(found)
+        self.distributions = tuple(one.family.name for one in found.distributions)
+
+    def survival(self, times: Times | None = None, *, difference: bool = False) -> pd.DataFrame:
+        """Columns `arm`, `time`, `survival`; or else `time`, `difference`."""
+        return tables.survival(self._found, times, difference)
+
+    def hazard(self, times: Times | None = None) -> pd.DataFrame:
+        """Columns `arm`, `time`, `hazard`."""
+        return tables.hazard(self._found, times)
+
+    def hazard_ratio(self, times: Times | None = None) -> pd.DataFrame:
+        """Columns `time`, `hazard_ratio`."""
+        return tables.hazard_ratio(self._found, times)
+
+    def median(self, *, difference: bool = False) -> pd.DataFrame:
+        """Columns `arm`, `median`; or else `difference`. Infinite where it is never reached."""
+        return tables.median(self._found, difference)
+
+    def rmst(
+        self,
+        horizon: float | None = None,
+        discount: float | None = None,
+        *,
+        difference: bool = False,
+    ) -> pd.DataFrame:
+        """Mean survival time: columns `arm`, `horizon`, `rmst`; or else `horizon`, `difference`.
+
+        `extrapolated` is the share that lies beyond follow-up, and `uncapped` is the figure
+        without the fit's caps.
+
+        Args:
+            horizon: by default `until`. With none, or `math.inf`, the mean can be infinite.
+            discount: a yearly rate; by default that given to `extrapolate`.
+        """
+        table = tables.rmst(self._found, self._found.settings.span(horizon, discount), difference)
+        warn(*infinite_means(table))
+        return table
+
+    def gradient(
+        self, horizon: float | None = None, discount: float | None = None, *, arm: str | None = None
+    ) -> pd.DataFrame:
+        """The derivative of the time gained, or of one arm's mean, in each target statistic.
+
+        The columns are `statistic`, `gradient`, and a `note` where it is not a plain derivative.
+        """
+        return mean_gradients(self._found, self._found.settings.span(horizon, discount), arm)
+
+    def parameters(self) -> pd.DataFrame:
+        """Columns `arm`, `parameter`, `estimate`, `standard_error`."""
+        return tables.parameters(self._found)
+
+    def ranking(self) -> pd.DataFrame:
+        """Each model's `status` and design-based AIC (`criterion`), with the best `total` first."""
+        return tables.ranking(self._found)
+
+    def to_dict(self, times: Times | None = None) -> dict[str, Any]:
+        """Plain data, as `tada extrapolate --json` prints it under `extrapolation`."""
+        return summary.record(self._found, times)
+
+    def export(self, path: FilePath, times: Times | None = None) -> None:
+        """Write the parameters, their covariance and draws, and each curve's formula as .xlsx."""
+        check_workbook(path)
+        write_workbook(workbook.sheets(self._found, times), path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return unpickled, (Extrapolation, pickle.dumps(self.__dict__))
+
+    def _sections(self) -> list[Section]:
+        means = summary.means(self._found)
+        parts, warnings = (
+            summary.sections(self._found, None, means),
+            summary.all_warnings(self._found, means),
+        )
+        return parts + [Section("Warnings", warnings)] * bool(warnings)
+
+
+def extrapolated_of(extrapolation: Extrapolation) -> Extrapolated:
+    """What is behind it. A function, so that `Extrapolation` promises no further name."""
+    if not isinstance(extrapolation, Extrapolation):
+        raise OptionError(
+            f"Got a {type(extrapolation).__name__}. Give what fit.extrapolate() returns."
+        )
+    return extrapolation._found

@@ -1,0 +1,1 @@
+"""The text, plots and workbook of an extrapolation."""

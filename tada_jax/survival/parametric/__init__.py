@@ -1,0 +1,1 @@
+"""Parametric survival curves: a file for each family, and their likelihood on the risk sums."""
