@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from tada_jax.analysis.extrapolation import tables
-from tada_jax.analysis.extrapolation.cautions import cautions, infinite_means
+from tada_jax.analysis.extrapolation.cautions import cautions, mean_cautions
 from tada_jax.analysis.extrapolation.run import Extrapolated
 from tada_jax.analysis.tables import Times
 from tada_jax.api.fronts import Displayed, unpickled
@@ -67,7 +67,7 @@ class Extrapolation(Displayed):
             discount: a yearly rate; by default that given to `extrapolate`.
         """
         table = tables.rmst(self._found, self._found.settings.span(horizon, discount), difference)
-        warn(*infinite_means(table))
+        warn(*mean_cautions(table))
         return table
 
     def gradient(

@@ -62,11 +62,11 @@ def _rule(slope: Array, curvature: Array, q: Array) -> tuple[Array, Array]:
     length = (_reach(slope, curvature, q) / jnp.expm1(crowding))[None]
     s = length * grown
     fall = slope[None] * s + curvature[None] * s**2 * _phi(q[None] * s)[0]
-    return s, _WEIGHTS[:, None] / 2 * length * crowding[None] * (grown + 1) * jnp.exp(-fall)
+    return s, length * crowding[None] * (grown + 1) * jnp.exp(-fall) * _WEIGHTS[:, None] / 2
 
 
 def _total(values: Array) -> Array:
-    return dot(np.ones(len(values)), values)
+    return dot(jnp.ones(len(values), values.dtype), values)
 
 
 @jax.custom_jvp

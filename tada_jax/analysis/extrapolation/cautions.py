@@ -67,12 +67,23 @@ def cautions(found: Extrapolated) -> list[str]:
     )
 
 
-def infinite_means(table: pd.DataFrame) -> list[str]:
+def mean_cautions(table: pd.DataFrame) -> list[str]:
     """For a table of `rmst` or of its differences."""
-    values = table.filter(["rmst", "difference", "low", "high"])
-    if not len(names := table["distribution"][np.isinf(values).any(axis=1)].unique()):
-        return []
-    return [
-        f"A mean or one of its limits is infinite for {listed(names)}, since survival falls too "
-        "slowly. Give a horizon (until, --until) or a life table."
-    ]
+    values, names, found = (
+        table.filter(["rmst", "difference", "low", "high"]),
+        table["distribution"],
+        [],
+    )
+    if len(endless := names[np.isinf(values).any(axis=1)].unique()):
+        found.append(
+            f"A mean or one of its limits is infinite for {listed(endless)}, since survival falls "
+            "too slowly. Give a horizon (until, --until) or a life table."
+        )
+    # A quarter of the interval is about one standard error.
+    moved = (table["uncapped"] - values.iloc[:, 0]).abs() > (table["high"] - table["low"]) / 4
+    if moved.any():
+        found.append(
+            f"The cap moves the means of {listed(names[moved].unique())} by more than a standard "
+            "error. Compare the figures without it, or remove it with truncate=1 (--truncate 1)."
+        )
+    return found

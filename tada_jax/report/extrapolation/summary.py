@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tada_jax.analysis.extrapolation import tables
-from tada_jax.analysis.extrapolation.cautions import cautions, infinite_means
+from tada_jax.analysis.extrapolation.cautions import cautions, mean_cautions
 from tada_jax.analysis.extrapolation.distribution import ENOUGH_RESAMPLES
 from tada_jax.analysis.extrapolation.run import Extrapolated
 from tada_jax.analysis.records import plain
@@ -52,7 +52,7 @@ def means(found: Extrapolated) -> list[pd.DataFrame]:
 
 def all_warnings(found: Extrapolated, means: list[pd.DataFrame]) -> list[str]:
     """The cautions, and any on the means."""
-    return cautions(found) + infinite_means(means[0])
+    return cautions(found) + mean_cautions(means[0])
 
 
 def _mean_table(found: Extrapolated, table: pd.DataFrame, name: str) -> pd.DataFrame:
