@@ -170,3 +170,20 @@ def test_from_a_curve_to_a_comparison(tada_command, trial, tmp_path):
     assert (*found["interval"], found["p_value"]) == pytest.approx((*fit.interval, fit.p_value))
     assert pd.read_excel("all.xlsx", "Effects")["estimate"][0] == pytest.approx(fit.hazard_ratio)
     assert (tmp_path / "check.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_extrapolate(tada_command, small_fit, tmp_path):
+    (tmp_path / "life.csv").write_text("age,male_mx,female_mx\n0,0.06,0.05\n")
+    own = {"until": 60, "discount": 0.03, "time_unit": "years", "life_table": "life.csv"}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in own.items()]
+    flags += ["--distributions", "weibull", "--times", "5,50"]
+    code, out, _ = tada_command("extrapolate", *FIT, *flags, "--json", "--export", "model.xlsx")
+    found, curves = json.loads(out)["extrapolation"], small_fit.extrapolate("weibull", **own)
+    assert (code, found["life_table"]) == (0, {"age": 62, "male": 0.6})
+    assert found["rmst_difference"][0]["low"] == pytest.approx(
+        curves.rmst(difference=True)["low"][0]
+    )
+    assert len(pd.read_excel("model.xlsx", sheet_name="Draws")) == 200
+    code, out, _ = tada_command("extrapolate", *FIT, *flags, "--plots", "plots")
+    assert f"{curves.survival(5)['survival'][0]:.3f}" in out
+    assert {path.name for path in tmp_path.glob("plots/*")} == {"survival.png", "hazards.png"}

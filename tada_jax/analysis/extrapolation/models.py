@@ -162,7 +162,7 @@ def fit_model(runtime: Runtime, family: Family, arms: Sequence[Exposure], masses
         Masses(masses.log_time, masses.events[x], masses.exits[x]) for x in np.s_[:1, 1:]
     )
     rate = sum(arm.events.sum() for arm in arms) / sum(arm.total_time for arm in arms)
-    starts = np.pad(np.array(family.starts(math.log(rate)), float), [(0, 0), (0, len(arms) - 1)])
+    starts = np.pad(family.starts(math.log(rate)), [(0, 0), (0, len(arms) - 1)])
     peaks, count = fit_each(runtime, family, sample, starts), len(resamples.events)
     outside, rising = family.excess(peaks.theta) > 0, family.rises(of_arm(family, peaks.theta, 0))
     if not (usable := peaks.converged & ~outside & ~rising).any():

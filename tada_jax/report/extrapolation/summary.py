@@ -22,9 +22,14 @@ def _cell(value: float) -> str:
     return "minus " * bool(value < 0) + "infinity" if math.isinf(value) else figure(value)
 
 
+def _chance(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.3f}"
+
+
 def _with_limits(table: pd.DataFrame, column: str) -> list[str]:
+    cell = _chance if column == "survival" else _cell
     return [
-        _cell(value) + f" ({_cell(low)} to {_cell(high)})" * (not math.isnan(low))
+        cell(value) + f" ({cell(low)} to {cell(high)})" * (not math.isnan(low))
         for value, low, high in table[[column, "low", "high"]].to_numpy(float)
     ]
 
@@ -32,7 +37,7 @@ def _with_limits(table: pd.DataFrame, column: str) -> list[str]:
 def _difference_words(found: Extrapolated) -> str:
     arms = found.result.arms
     if len(arms) == 2:
-        return f"{arms[1]} less {arms[0]}"
+        return f"arm {arms[1]} less that of arm {arms[0]}"
     return f"({arms[1]} less {arms[0]}) less ({arms[3]} less {arms[2]})"
 
 
@@ -95,7 +100,7 @@ def _by_time(table: pd.DataFrame, column: str) -> pd.DataFrame:
     shown = table.filter(["distribution", "arm"]).iloc[::times].reset_index(drop=True)
     cells = np.reshape(_with_limits(table, column), (-1, times))
     return pd.concat(
-        [shown, pd.DataFrame(cells, columns=table["time"][:times].map("{:g}".format))], axis=1
+        [shown, pd.DataFrame(cells, columns=table["time"][:times].map("time {:g}".format))], axis=1
     )
 
 

@@ -37,8 +37,8 @@ class Family(eqx.Module):
         """log S(t) and log h(t), at a vector of log times."""
 
     @abc.abstractmethod
-    def starts(self, log_rate: float) -> list[list[float]]:
-        """Where to begin the search, given the exponential fit."""
+    def starts(self, log_rate: float) -> np.ndarray:
+        """A row for each start of the search, given the exponential fit."""
 
     @abc.abstractmethod
     def in_excel(self, theta: Sequence[str], t: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from tada_jax.survival.parametric.base import Family
@@ -21,9 +22,9 @@ class Exponential(Family):
         """log S(t) and log h(t)."""
         return -jnp.exp(theta[0] + u), jnp.full_like(u, theta[0])
 
-    def starts(self, log_rate: float) -> list[list[float]]:
+    def starts(self, log_rate: float) -> np.ndarray:
         """The answer itself."""
-        return [[log_rate]]
+        return np.array([[log_rate]])
 
     def in_excel(self, theta: Sequence[str], t: str) -> str:
         """S(t)."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from tada_jax.survival.parametric.base import Family
@@ -24,9 +25,9 @@ class Gamma(Family):
         general = jnp.stack([theta[0] - theta[1], -theta[0] / 2, jnp.exp(-theta[0] / 2)])
         return GeneralizedGamma().log_curves(general, u)
 
-    def starts(self, log_rate: float) -> list[list[float]]:
+    def starts(self, log_rate: float) -> np.ndarray:
         """The exponential."""
-        return [[0, log_rate]]
+        return np.array([[0, log_rate]])
 
     def in_excel(self, theta: Sequence[str], t: str) -> str:
         """S(t)."""

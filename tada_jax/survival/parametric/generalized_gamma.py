@@ -29,9 +29,9 @@ class GeneralizedGamma(Family):
         log_survival, log_hazard = log_gamma_tail((u - theta[0]) * jnp.exp(-theta[1]), theta[2])
         return log_survival, log_hazard - theta[1] - u
 
-    def starts(self, log_rate: float) -> list[list[float]]:
+    def starts(self, log_rate: float) -> np.ndarray:
         """The likelihood can have a peak on each side of the log-normal."""
-        return [[-log_rate, 0, 1], [-log_rate - 0.4, 0.3, 0], [-log_rate - 1, 0.6, -0.7]]
+        return np.array([[-log_rate, 0, 1], [-log_rate - 0.4, 0.3, 0], [-log_rate - 1, 0.6, -0.7]])
 
     def in_excel(self, theta: Sequence[str], t: str) -> str:
         """S(t). Very near Q = 0, a spreadsheet's gamma function gives way to the log-normal."""

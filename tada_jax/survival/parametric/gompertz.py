@@ -27,9 +27,9 @@ class Gompertz(Family):
         growth = jnp.where(small, series, jnp.expm1(x) / jnp.where(small, 1, x))
         return -jnp.exp(theta[1]) * t * growth, theta[1] + x
 
-    def starts(self, log_rate: float) -> list[list[float]]:
+    def starts(self, log_rate: float) -> np.ndarray:
         """The exponential."""
-        return [[0, log_rate]]
+        return np.array([[0, log_rate]])
 
     def in_excel(self, theta: Sequence[str], t: str) -> str:
         """S(t), with the exponent held where a spreadsheet would overflow."""

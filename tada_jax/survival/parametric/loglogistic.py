@@ -28,9 +28,9 @@ class LogLogistic(Family):
         log_survival, log_hazard = logistic_tail(jnp.exp(theta[0]) * (u - theta[1]))
         return log_survival, log_hazard + theta[0] - u
 
-    def starts(self, log_rate: float) -> list[list[float]]:
+    def starts(self, log_rate: float) -> np.ndarray:
         """Near the exponential."""
-        return [[0, -log_rate - 0.4]]
+        return np.array([[0, -log_rate - 0.4]])
 
     def in_excel(self, theta: Sequence[str], t: str) -> str:
         """S(t)."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import erfc
 from jaxtyping import Array
 
@@ -34,9 +35,9 @@ class LogNormal(Family):
         log_survival, log_hazard = normal_tail((u - theta[0]) * jnp.exp(-theta[1]))
         return log_survival, log_hazard - theta[1] - u
 
-    def starts(self, log_rate: float) -> list[list[float]]:
+    def starts(self, log_rate: float) -> np.ndarray:
         """Near the exponential."""
-        return [[-log_rate - 0.4, 0.3]]
+        return np.array([[-log_rate - 0.4, 0.3]])
 
     def in_excel(self, theta: Sequence[str], t: str) -> str:
         """S(t)."""

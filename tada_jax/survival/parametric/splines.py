@@ -88,9 +88,9 @@ class Spline(Family):
         log_survival, log_rate = self.tail(s)
         return log_survival, log_rate + jnp.log(slope) - u
 
-    def starts(self, log_rate: float) -> list[list[float]]:
+    def starts(self, log_rate: float) -> np.ndarray:
         """A straight line."""
-        return [[log_rate, 1, *[0] * (len(self.knots) - 2)]]
+        return np.array([[log_rate, 1, *[0] * (len(self.knots) - 2)]])
 
     def in_excel(self, theta: Sequence[str], t: str) -> str:
         """S(t), with the knots as numbers."""

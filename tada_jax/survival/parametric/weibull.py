@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from tada_jax.survival.parametric.base import Family
@@ -21,9 +22,9 @@ class Weibull(Family):
         w = jnp.exp(theta[0]) * (u - theta[1])
         return -jnp.exp(w), theta[0] + w - u
 
-    def starts(self, log_rate: float) -> list[list[float]]:
+    def starts(self, log_rate: float) -> np.ndarray:
         """The exponential."""
-        return [[0, -log_rate]]
+        return np.array([[0, -log_rate]])
 
     def in_excel(self, theta: Sequence[str], t: str) -> str:
         """S(t). A spreadsheet's minus sign binds before its power, hence the brackets."""

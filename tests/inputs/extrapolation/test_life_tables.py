@@ -1,0 +1,97 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import tada_jax as tada
+from tada_jax.inputs.assemble import assemble
+from tada_jax.inputs.extrapolation.cohort import cohort_of
+from tada_jax.inputs.extrapolation.life_table import read_life_table
+from tada_jax.inputs.options.arguments import ProblemOptions
+from tests.trials import COLUMNS
+
+MEN, WOMEN = [0.01, 0.02], [0.005, 0.008]
+AS_RATES = {
+    "wide": "age,male_mx,female_mx\n60,0.01,0.005\n61,0.02,0.008\n",
+    "long": "Sex;Age;Death rate\nF;61;0,008\nM;60;0,01\nF;60;0,005\nM;61;0,02\n",
+    "blocks": "A title\nMales,,,,,Females\nage,mx,qx,lx,,age,mx,qx,lx\n"
+    "60,0.01,0.0099,100000,,60,0.005,0.0049,100000\n61+,0.02,1,99000,,61+,0.008,1,99500\n"
+    "Source: x\n",
+}
+AS_CHANCES = {
+    "wide": "Age (years),q(x) Men,q(x) Women\n60–61,0.01,0.005\n61–62,0.02,0.008\n"
+    "62 and over,1,1\n",
+    "percent": "age\tMale qx\tFemale qx\n60\t1%\t0.5%\n61\t2%\t0.8%\n",
+    "bare": "age,male,female\n60,0.01,0.005\n61,0.02,0.008\n",
+}
+
+
+def read(text, tmp_path, notes=None):
+    (tmp_path / "table.csv").write_text(text, "utf-8")
+    return read_life_table(tmp_path / "table.csv", None, [] if notes is None else notes)
+
+
+@pytest.mark.parametrize("text", [*AS_RATES.values(), *AS_CHANCES.values()])
+def test_layouts(text, tmp_path):
+    table = read(text, tmp_path)
+    expected = np.array([MEN, WOMEN])
+    expected = expected if text in AS_RATES.values() else -np.log1p(-expected)
+    assert set(table) == {"male", "female"}
+    np.testing.assert_allclose([table[sex].hazards for sex in ("male", "female")], expected)
+    assert table["male"].ages.tolist() == [60, 61]
+
+
+def test_an_abridged_table_spreads_each_probability_over_its_years(tmp_path):
+    notes = []
+    rates = read("age,qx\n<1,0.01\n1-4,0.02\n5-9,0.03\n10+,1\n", tmp_path, notes)["all"]
+    np.testing.assert_allclose(np.exp(-rates.hazards * [1, 4, 5]), [0.99, 0.98, 0.97])
+    assert "before the next age" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("age,lx\n60,1000\n61,990\n", "No columns of ages and death rates"),
+        ("age,qx\n60,9.1\n61,9.9\n", "Line 2 .* per 100"),
+        ("age,qx\n60,0.01\n61,\n62,0.02\n", "Line 3"),
+        ("age,qx\n60,0.01\nsixty-one,0.01\n", "sixty-one"),
+        ("year,age,qx\n2020,60,0.01\n2021,60,0.02\n", "one period"),
+        ("sex,age,qx\n1,60,0.01\n2,60,0.02\n", "codes differ"),
+    ],
+)
+def test_refusals(text, words, tmp_path):
+    with pytest.raises(tada.DataError, match=words):
+        read(text, tmp_path)
+
+
+def cohort(trial, target, **given):
+    frame = pd.DataFrame({"male_mx": MEN, "female_mx": WOMEN}, pd.Index([60, 61], name="age"))
+    inputs = assemble(trial, target, ProblemOptions(**COLUMNS))
+    arguments = {"age": None, "male": None} | given
+    return cohort_of(read_life_table(frame, None, []), inputs, **arguments, year=1, notes=[])
+
+
+@pytest.mark.parametrize(
+    ("column", "levels", "proportion"),
+    [
+        ("male", [0, 1], 0.6),
+        ("Female", [0, 1], 0.4),
+        ("female", ["no", "yes"], {"no": 0.6}),
+        ("SEX", ["F", "M"], {"F": 0.4}),
+        ("gender", ["Women", "Men"], {"Men": 0.6, "Women": 0.4}),
+    ],
+)
+def test_age_and_sex_are_the_targets(trial, column, levels, proportion, x64):
+    trial[column] = np.take(levels, trial.pop("male"))
+    found = cohort(trial, tada.Target(median={"age": 61}, proportion={column: proportion}))
+    assert (found.age, found.male) == (61, pytest.approx(0.6))
+
+
+def test_a_code_for_sex_is_not_guessed(trial, x64):
+    trial = trial.assign(sex=trial["male"] + 1)
+    target = tada.Target(mean={"age": 61}, proportion={"sex": {1: 0.4}})
+    with pytest.raises(tada.OptionError, match="share of men"):
+        cohort(trial, target)
+    with pytest.raises(tada.OptionError, match="--age"):
+        cohort(trial, None, male=1)
+    with pytest.raises(tada.DataError, match="starts at age 60"):
+        cohort(trial, target, male=1, age=50)
