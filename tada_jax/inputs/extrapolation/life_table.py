@@ -96,7 +96,7 @@ def _entries(texts: np.ndarray, values: np.ndarray, places: list[str], name: str
                     f"{places[i]} of {name} has the sex '{texts[i, sexes[0]]}'. Write 'male', "
                     "'female' or 'all', since codes differ from table to table."
                 )
-            if np.isnan(years):
+            if not years <= 150:
                 raise DataError(f"{places[i]} of {name} has the age '{texts[i, age]}'. Give years.")
             value = values[i, j] / (100 if "%" in texts[i, j] else 1)
             found.append((kind, sex, years, value, texts[i, j], places[i]))
@@ -117,8 +117,9 @@ def _rates(rows: pd.DataFrame, name: str, notes: list[str]) -> Rates:
         row = rows[bad].iloc[0]
         raise DataError(
             f"{row['place']} of {name} has '{row['text']}' for age {row['age']:g}. Give "
-            f"{'deaths per person-year' if is_rate else 'a probability from 0 to 1'}, and not a "
-            "figure per 100, 1,000 or 100,000."
+            f"{'deaths per person-year' if is_rate else 'a probability from 0 to 1'}"
+            + ", and not a figure per 100, 1,000 or 100,000" * bool(row["value"] > 1)
+            + "."
         )
     if is_rate:
         return Rates(ages, values)
