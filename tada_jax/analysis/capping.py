@@ -5,7 +5,11 @@ import numpy as np
 from tada_jax.analysis import diagnostics, readings
 from tada_jax.analysis.balance import population_weights
 from tada_jax.analysis.result import Result
+from tada_jax.inference.programs import program
 from tada_jax.numerics.blocks import block_height
+from tada_jax.numerics.pools import Pool
+
+_rows_under = program("the weights")(Pool.rows_under)
 
 
 def _held_in_blocks(result: Result, free: Result) -> np.ndarray:
@@ -29,10 +33,8 @@ def _held(result: Result) -> np.ndarray:
     if raw.hazard is None:
         reached = np.where(reached > 0, n, 0)
     elif raw.log_limit is not None:
-        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            limits = np.asarray(raw.log_limit) / np.asarray(raw.rate)[:n]
-        rows = [np.searchsorted(table, limits, "right") for table in np.asarray(raw.hazard)]
-        reached = np.minimum(reached, np.where(np.asarray(raw.arm)[:n], rows[-1], rows[0]))
+        under = diagnostics.run_once(result, _rows_under, final.pool, raw.log_limit)
+        reached = np.minimum(reached, under[:n])
     # Patient i counts on the rows from `reached[i]` to i.
     patient = np.flatnonzero(weighty & (reached <= np.arange(n)))
     changes = np.bincount(reached[patient], minlength=n + 1) - np.bincount(

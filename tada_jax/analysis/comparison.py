@@ -25,11 +25,15 @@ ASSUMPTIONS = {
 
 
 def naive_effects(result: Result, requests: Iterable[Request]) -> pd.DataFrame:
-    """The same measures without any weight; NaN beyond the unweighted curves' follow-up."""
-    naive, requests = result.naive, list(requests)
-    assert naive is not None
-    known = [x for x in requests if not (x.needs and np.any(x.needs > naive.known_until))]
-    table = effects_of(naive, known, *usual_nulls(result, known)).set_index("measure")
+    """The same measures without any weight."""
+    assert result.naive is not None
+    return effects_beside(result, result.naive, list(requests))
+
+
+def effects_beside(result: Result, other: Result, requests: list[Request]) -> pd.DataFrame:
+    """A result's measures in another fit, with its tests; NaN beyond that fit's follow-up."""
+    known = [x for x in requests if not (x.needs and np.any(x.needs > other.known_until))]
+    table = effects_of(other, known, *usual_nulls(result, known)).set_index("measure")
     return table.reindex([request.name for request in requests]).reset_index()
 
 

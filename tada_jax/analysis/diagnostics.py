@@ -42,7 +42,8 @@ def _curves(problem: Problem) -> Curves:
     return solve(problem)[0].curves
 
 
-def _run(result: Result, function: Program, *arguments: Any) -> Any:
+def run_once(result: Result, function: Program, *arguments: Any) -> Any:
+    """A program's results in NumPy."""
     with result.runtime.active():
         return jax.device_get(function(Effort.of(len(result.problem.time), 1), *arguments))
 
@@ -50,12 +51,14 @@ def _run(result: Result, function: Program, *arguments: Any) -> Any:
 def raw_quantiles(result: Result, levels: list[float]) -> np.ndarray:
     """Quantiles of the raw weights over all (patient, time) pairs."""
     typed = np.array(levels, result.runtime.dtype)
-    return _run(result, _pool_quantiles, result.weights.final.pool, typed)
+    return run_once(result, _pool_quantiles, result.weights.final.pool, typed)
 
 
 def raw_shares(result: Result, edges: np.ndarray) -> np.ndarray:
     """The share of those pairs at or under each edge."""
-    return _run(result, _pool_shares, result.weights.final.pool, edges.astype(result.runtime.dtype))
+    return run_once(
+        result, _pool_shares, result.weights.final.pool, edges.astype(result.runtime.dtype)
+    )
 
 
 def weights_at(result: Result, rows: np.ndarray, side: Side | None = None) -> np.ndarray:
@@ -66,7 +69,7 @@ def weights_at(result: Result, rows: np.ndarray, side: Side | None = None) -> np
     side = side or result.sides[0]
     if rows.ndim == 1:
         rows = np.pad(rows, (0, len(side.weights.participation) - len(rows)))
-    weights = _run(result, _used, side.weights, rows.astype(np.int32))
+    weights = run_once(result, _used, side.weights, rows.astype(np.int32))
     return np.asarray(weights, float)[..., : len(side.arm)]
 
 
@@ -111,12 +114,34 @@ def at_risk(result: Result, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return raw, np.asarray(weighted)
 
 
+def weight_quantiles(result: Result, times: np.ndarray, levels: list[float]) -> np.ndarray:
+    """Of the final weights at risk in the trial's arms, with shape `(levels, arms, times)`."""
+    arm = np.asarray(result.inputs.problem.arm).astype(int)
+    found = np.full((len(levels), len(result.inputs.arms), len(times)), np.nan)
+    for step, row in enumerate(rows_at(result.sides[0], times)):
+        weights = weights_at(result, np.array([[min(row, len(arm) - 1)]]))[0, row:]
+        for code in np.unique(arm[row:]):
+            found[:, code, step] = np.quantile(weights[arm[row:] == code], levels)
+    return found
+
+
+def weight_ranges(result: Result, times: np.ndarray) -> pd.DataFrame:
+    """A row per arm of the trial and time: the least, median and greatest final weight at risk."""
+    arms, own = result.inputs.arms, np.unique(result.sides[0].arm)
+    labels = {"arm": np.repeat(arms, len(times)), "time": np.tile(times, len(arms))}
+    labels["at_risk"] = at_risk(result, times)[0][own].ravel()
+    figures = map(np.ravel, weight_quantiles(result, times, [0, 0.5, 1]))
+    return pd.DataFrame(labels | dict(zip(("least", "median", "greatest"), figures, strict=True)))
+
+
 def unweighted_survival(result: Result, times: np.ndarray) -> np.ndarray:
     """Each arm's plain Kaplan-Meier curve at `times`; NaN beyond its follow-up."""
     with result.runtime.active():
         naive = result.naive
         curves = (
-            naive.estimate.curves if naive else _run(result, _curves, unadjusted(result.problem))
+            naive.estimate.curves
+            if naive
+            else run_once(result, _curves, unadjusted(result.problem))
         )
     return np.where(times[None] > curves.follow_up[:, None], np.nan, curves.survival(times, np))
 
@@ -205,17 +230,3 @@ def start_stop(result: Result) -> pd.DataFrame:
         )
     origin = 0.0 if result.of_everyone("time").min() > 0 else -1.0
     return pd.concat([_spells(result, side, origin) for side in result.sides], ignore_index=True)
-
-
-def censoring_model(result: Result) -> pd.DataFrame:
-    """A row per term and model."""
-    inputs, coefficients = result.inputs, result.weights.coefficients.censoring
-    rows = []
-    if coefficients is not None:
-        models = inputs.arms if len(coefficients) > 1 else ["all"]
-        spread = np.asarray(inputs.problem.censoring_terms, float).std(axis=1)
-        fitted = np.asarray(coefficients, float)[:, : len(spread)]  # The rest are of empty columns.
-        for model, values in zip(models, fitted, strict=True):
-            for term, value, sd in zip(inputs.terms["censoring"], values, spread, strict=True):
-                rows.append((model, term, value, np.exp(min(value, 700)), value * sd))
-    return pd.DataFrame(rows, columns=["arm", "term", "coefficient", "hazard_ratio", "per_sd"])

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tada_jax.analysis import capping, readings, tables
+from tada_jax.analysis import capping, diagnostics, readings, tables
 from tada_jax.analysis.balance import arm_sizes, balance_table, final_ess
+from tada_jax.analysis.censoring_model import censoring_model
 from tada_jax.analysis.comparison import ASSUMPTIONS, within_trials
 from tada_jax.analysis.result import Result
+from tada_jax.analysis.switching import side_by_side, switch_counts
 from tada_jax.analysis.tables import Times
 
 
@@ -71,6 +73,15 @@ def _comparison(result: Result, kind: str) -> dict[str, Any]:
     }
 
 
+def _switching(result: Result) -> dict[str, Any]:
+    return {
+        "effects": side_by_side(result),
+        "arms": switch_counts(result),
+        "censoring_model": censoring_model(result),
+        "weights": diagnostics.weight_ranges(result, np.append(0, result.regular_times())),
+    }
+
+
 def record(result: Result, times: Times | None) -> dict[str, Any]:
     """What `--json` prints."""
     options, (control, treated) = result.options, result.compared or (None, None)
@@ -98,6 +109,8 @@ def record(result: Result, times: Times | None) -> dict[str, Any]:
         "uncapped": _uncapped(result),
         "capped_from": held and held[0],
         "common_cutoff": cutoff and {"censored": cutoff[0], "time": cutoff[1]},
+        "visits": result.inputs.visits and result.inputs.visits._asdict(),
+        "switching": result.inputs.switches and _switching(result),
         "warnings": result.warnings,
     }
     return plain(found | result.inputs.coding.record())

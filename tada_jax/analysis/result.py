@@ -54,6 +54,7 @@ class Result:
         log_ratios, medians: the sample's, and then each resample's.
         uncapped: the same fit without its caps or resamples, if it has a cap. It may have failed.
         naive: the same comparison with no weight of any kind, if there is a comparator.
+        beside_switching: with a switch, the intention-to-treat and the naively censored fits.
         requests: the measures of the summary.
         effects, naive_effects: their tables.
         subgroups: a table for each column that the options name.
@@ -71,6 +72,7 @@ class Result:
     requests: Sequence[Request]
     uncapped: "Result | None" = None
     naive: "Result | None" = None
+    beside_switching: dict[str, "Result"] = dataclasses.field(default_factory=dict)
     effects: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     naive_effects: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     subgroups: list[pd.DataFrame] = dataclasses.field(default_factory=list)

@@ -14,7 +14,7 @@ from tada_jax.analysis.subgroups import subgroups
 from tada_jax.analysis.tables import effects_of
 from tada_jax.errors import FitError, OptionError
 from tada_jax.estimators.estimate import Estimate
-from tada_jax.estimators.problem import Problem, padded, unadjusted, uncapped
+from tada_jax.estimators.problem import Problem, ignoring_censoring, padded, unadjusted, uncapped
 from tada_jax.inference.bootstrap import Bootstrap, Progress
 from tada_jax.inference.budget import Budget
 from tada_jax.inference.devices import Runtime
@@ -84,6 +84,35 @@ def _with_naive(result: Result, plan: Plan, budget: Budget) -> Result:
     return dataclasses.replace(result, naive_effects=naive_effects(result, result.requests))
 
 
+def _prepared(inputs: Inputs, options: Options) -> tuple[Problem, Budget]:
+    """The padded problem. The runtime must be active."""
+    spells = inputs.problem.spells
+    others = 0 if inputs.comparator is None else len(inputs.comparator.index)
+    others += 0 if spells is None else len(spells.exit) - len(inputs.frame)
+    budget = Budget(len(inputs.frame), int(options.resamples), others)
+    return padded(inputs.problem, np, budget.rows), budget
+
+
+def _beside_switching(result: Result, trial: pd.DataFrame, plan: Plan) -> dict[str, Result]:
+    """The fit as if nobody had switched, and the one that censors without weighting for it."""
+    options, runtime, inputs = result.options, result.runtime, result.inputs
+    model = dataclasses.replace(options.censoring_model, switch=None)
+    with runtime.active():
+        try:
+            whole = assemble(trial, inputs.target, dataclasses.replace(options, censoring=model))
+        except OptionError:  # Without the switches, a period has nobody to learn from.
+            model = dataclasses.replace(model, changes_at=None)
+            whole = assemble(trial, inputs.target, dataclasses.replace(options, censoring=model))
+        naive = dataclasses.replace(inputs, problem=ignoring_censoring(inputs.problem))
+        both = {"intention to treat": whole, "censored at switch": naive}
+        prepared = {name: _prepared(own, options) for name, own in both.items()}
+    found = {}
+    for name, (problem, budget) in prepared.items():
+        bootstrap = Bootstrap(problem, plan, budget, runtime, options.chunk_size)
+        found[name] = _result(both[name], options, problem, bootstrap, list(result.requests))
+    return found
+
+
 def _requests(inputs: Inputs, options: Options) -> list[Request]:
     """Everything that is asked for is checked first, so that a slip does not wait for the fit."""
     arms, kind = arm_labels(inputs.arms, inputs.comparator), options.outcome_kind
@@ -105,9 +134,7 @@ def analyse(trial: pd.DataFrame, target: Target | None, options: Options) -> Res
     runtime = Runtime(options.dtype, options.device)
     with runtime.active():
         inputs = assemble(trial, target, options)
-        others = 0 if inputs.comparator is None else len(inputs.comparator.index)
-        budget = Budget(len(inputs.frame), int(options.resamples), others)
-        problem = padded(inputs.problem, np, budget.rows)
+        problem, budget = _prepared(inputs, options)
         without = uncapped(problem)
     requests = _requests(inputs, options)
 
@@ -123,6 +150,10 @@ def analyse(trial: pd.DataFrame, target: Target | None, options: Options) -> Res
     result = dataclasses.replace(result, effects=effects, uncapped=free)
     if inputs.comparator is not None:
         result = _with_naive(result, plan, budget)
+    if inputs.switches is not None:
+        result = dataclasses.replace(
+            result, beside_switching=_beside_switching(result, trial, plan)
+        )
     measure = requests[0].name if requests else None
     groups = [subgroups(result, name, measure) for name in options.subgroups]
     warnings = [*inputs.notes, *cautions(result), *(x for _, found in groups for x in found)]

@@ -39,6 +39,11 @@ def four_strategies(
     """The four fits, on the patients and covariates of the full one, and the times to show."""
     _check(target, arguments)
     options = Options.of(arguments)
+    if options.censoring_model.switch is not None:
+        raise OptionError(
+            "A fit with a switch has its own comparison with and without censoring weights. Use "
+            "transport (tada fit) and see its switching(), or leave switch out."
+        )
     full, model = analyse(trial, target, options), options.censoring_model
     if model.covariates is None:
         matched = [statistic.column for statistic in full.inputs.moments.statistics]

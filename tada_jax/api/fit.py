@@ -9,11 +9,13 @@ import pandas as pd
 from tada_jax.analysis import diagnostics, readings, tables
 from tada_jax.analysis.balance import balance_table
 from tada_jax.analysis.cautions.collect import measure_cautions
+from tada_jax.analysis.censoring_model import censoring_model
 from tada_jax.analysis.comparison import naive_effects
 from tada_jax.analysis.extrapolation.run import extrapolate
 from tada_jax.analysis.records import record
 from tada_jax.analysis.result import Result
 from tada_jax.analysis.subgroups import subgroups
+from tada_jax.analysis.switching import side_by_side
 from tada_jax.analysis.tables import Times
 from tada_jax.api.extrapolation import Extrapolation, extrapolated_of
 from tada_jax.api.fronts import Displayed, unpickled
@@ -86,6 +88,12 @@ class Fit(Displayed):
             return result.naive_effects.copy()
         return naive_effects(result, readings.requests_for(result, measures))
 
+    def switching(self, *measures: str) -> pd.DataFrame:
+        """Like `effects`, for each `analysis`: intention to treat, censored alone, and weighted."""
+        if self._result.inputs.switches is None:
+            raise OptionError("This fit has no switches. Give Censoring(switch=...) (--switch).")
+        return side_by_side(self._result, readings.requests_for(self._result, measures))
+
     def subgroups(self, column: str, measure: str | None = None) -> pd.DataFrame:
         """The main effect, or another measure, in each level of any column of the trial.
 
@@ -114,8 +122,12 @@ class Fit(Displayed):
         return diagnostics.start_stop(self._result)
 
     def censoring_model(self) -> pd.DataFrame:
-        """The censoring model's coefficients, in the covariates' own units and per SD."""
-        return diagnostics.censoring_model(self._result)
+        """The censoring model's coefficients, in the covariates' own units and per SD.
+
+        `low` and `high` are Wald limits of `hazard_ratio`, from the model's information, and
+        `standard_error` is that of `coefficient`. They are NaN where that is not determined.
+        """
+        return censoring_model(self._result)
 
     def proportional_hazards(self) -> pd.Series:
         """The drift of the log hazard ratio from first to last event, and a Wald test of 0."""

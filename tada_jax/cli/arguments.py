@@ -4,6 +4,7 @@ Most flags come from the options' declarations. Those here name files, or spell 
 another way than Python does.
 """
 
+import dataclasses
 import functools
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -141,8 +142,15 @@ def options(
     raw_cap: Annotated[
         list[str] | None, _model("Cap at a weight.", metavar="[FACTOR=]WEIGHT")
     ] = None,
+    decimal: _Decimal = None,
+    encoding: _Encoding = None,
 ) -> dict[str, Any]:
     """The options that differ from their defaults."""
+    if (model := declared.get("censoring")) is not None and model.visits is not None:
+        from tada_jax.inputs.visits.table import read_visits
+
+        visits = read_visits(model.visits, decimal, encoding)
+        declared["censoring"] = dataclasses.replace(model, visits=visits)
     if outcome or exposure:
         kind, _, column = (outcome or "").partition(":")
         if not column:

@@ -37,7 +37,8 @@ def cold_start(problem: Problem) -> Coefficients:
     def zeros(terms: Array, by_arm: bool) -> Any:
         return np.zeros((method.arms if by_arm else 1, terms.shape[-2]), terms.dtype)
 
-    censoring = zeros(problem.censoring_terms, method.censoring_by_arm)
+    varying = problem.censoring_terms if problem.spells is None else problem.spells.terms
+    censoring = zeros(varying, method.censoring_by_arm)
     outcome = None
     if (terms := problem.outcome_terms) is not None:
         outcome = np.zeros((terms.shape[-2] + 1) * method.arms - 1, terms.dtype)

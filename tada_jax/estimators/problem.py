@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from tada_jax.errors import OptionError, suggest
 from tada_jax.estimators.method import Method
+from tada_jax.numerics.spells import Spells
 
 
 class Problem(eqx.Module):
@@ -48,6 +49,7 @@ class Problem(eqx.Module):
     response: Array | None = None
     exposure: Array | None = None
     strata: Array | None = None
+    spells: Spells | None = None
     comparator: Any = None
     method: Method = eqx.field(static=True, default=Method())
     names: tuple[str, ...] = eqx.field(static=True, default=())
@@ -135,6 +137,11 @@ def padded(problem: Problem, xp: Any = jnp, rows: int | None = None) -> Problem:
             fill = {"counts": 0, "row": -1}.get(name, None if values.size else 0)
             how = {"mode": "edge"} if fill is None else {"constant_values": fill}
             changes[name] = jax.device_put(xp.pad(xp.asarray(values), widths, **how))
+    if (spells := problem.spells) is not None:
+        # Whoever asks for a power of two wants to share a program.
+        size, shared = len(spells.exit), rows is not None and rows.bit_count() == 1
+        size = 1 << (size - 1).bit_length() if shared and size < 1 << 14 else padded_size(size)
+        changes["spells"] = jax.device_put(spells.padded(size, xp))
     comparator = problem.comparator and padded(problem.comparator, xp)
     return dataclasses.replace(problem, names=(), comparator=comparator, **changes)
 
@@ -147,6 +154,10 @@ def widened(problem: Problem, width: Callable[[int], int]) -> Problem:
             spare = (0, width(len(values)) - len(values))
             widths = [spare, spare if name == "mean_of" else (0, 0)][: values.ndim]
             changes[name] = jax.device_put(np.pad(np.asarray(values), widths))
+    if (spells := problem.spells) is not None:
+        widths = [(0, width(len(spells.terms)) - len(spells.terms)), (0, 0)]
+        terms = jax.device_put(np.pad(np.asarray(spells.terms), widths))
+        changes["spells"] = dataclasses.replace(spells, terms=terms)
     return dataclasses.replace(problem, **changes)
 
 
@@ -165,9 +176,32 @@ def unadjusted(problem: Problem) -> Problem:
     )
 
 
+def ignoring_censoring(problem: Problem) -> Problem:
+    """The same problem without censoring weights."""
+    method = dataclasses.replace(
+        problem.method,
+        adjust_censoring=False,
+        weigh_administrative=False,
+        capped_factors=problem.method.capped_factors - {"censoring"},
+    )
+    return dataclasses.replace(
+        problem,
+        censoring_terms=jax.device_put(np.asarray(problem.censoring_terms)[:0]),
+        spells=None,
+        comparator=problem.comparator and ignoring_censoring(problem.comparator),
+        method=dataclasses.replace(method, censoring_by_arm=False, stabilized=False),
+    )
+
+
 def membership(problem: Problem) -> Float[Array, "arms patients"]:
     """1 where a patient is in an arm, control first."""
     return jnp.stack([1 - problem.arm, problem.arm][: problem.method.arms])
+
+
+def censoring_counts(problem: Problem, xp: Any = jnp) -> Any:
+    """Each censoring model's counts: one row for all, or a row for each arm."""
+    counts, arm = xp.asarray(problem.counts)[None], xp.asarray(problem.arm)
+    return xp.stack([1 - arm, arm]) * counts if problem.method.censoring_by_arm else counts
 
 
 def uncapped(problem: Problem) -> Problem:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from tada_jax.estimators.base import Coefficients, Estimator, FittedWeights, Ingredients
-from tada_jax.estimators.problem import Problem, membership
+from tada_jax.estimators.problem import Problem, censoring_counts, membership
 from tada_jax.numerics.arrays import LOG_ZERO, safe_log
 from tada_jax.numerics.capped import CappedWeights
 from tada_jax.numerics.factored import FactoredWeights
@@ -26,6 +26,7 @@ from tada_jax.weights.censoring import (
     administrative_weights,
     fit_censoring,
     stabilize,
+    weights_on_spells,
 )
 from tada_jax.weights.propensity import inverse_propensity
 from tada_jax.weights.tilting import (
@@ -63,12 +64,14 @@ def _censoring_weights(
 ) -> tuple[FactoredWeights, CensoringModel]:
     """Section 3.2: w^c(t), and the model behind it."""
     method, by_arm = problem.method, membership(problem) * problem.counts[None]
-    counts = by_arm if method.censoring_by_arm else problem.counts[None]
-    terms, dropout = problem.censoring_terms, problem.dropout
-    model = fit_censoring(terms, dropout, counts, timeline, method.ties, start)
-    if problem.hazard_factor is not None:
-        model = model._replace(rate=model.rate * problem.hazard_factor)
-    weights = model.weights(problem.arm, timeline, dropout)
+    counts, dropout, factor = censoring_counts(problem), problem.dropout, problem.hazard_factor
+    given = dropout, counts, timeline, method.ties, start
+    if problem.spells is not None:
+        weights, model = weights_on_spells(problem.spells, problem.arm, *given, factor)
+    else:
+        model = fit_censoring(problem.censoring_terms, *given)
+        model = model if factor is None else model._replace(rate=model.rate * factor)
+        weights = model.weights(problem.arm, timeline, dropout)
     return stabilize(weights, dropout, by_arm, timeline) if method.stabilized else weights, model
 
 

@@ -154,6 +154,7 @@ class Bootstrap:
         self.resamples, self.runtime, self._budget = budget.resamples, runtime, budget
         self._effort, self._time = budget.effort, all_times(problem)
         size, wide = Size.of(problem), not budget.small
+        self._rows = max(size.patients, len(self._time))
         self.lanes = (
             (lanes or runtime.lanes(size, self.resamples + 1, wide)) if self.resamples else 1
         )
@@ -220,7 +221,7 @@ class Bootstrap:
             fits = self._head if first == ORIGINAL else self._fit(first)
             return fits._replace(sums=fits.sums if sums else None, weights=None)
 
-        workers = min(len(firsts), self.runtime.workers(self.lanes * len(self._time)))
+        workers = min(len(firsts), self.runtime.workers(self.lanes * self._rows))
         for first, chunk in zip(firsts, self.runtime.spread(work, firsts, workers), strict=True):
             if keep:
                 kept.append(chunk)
@@ -257,7 +258,7 @@ class Bootstrap:
             indices = self._indices(first, lanes)
             return np.asarray(_refitted(self._effort, measure, self._inputs, indices))
 
-        workers = min(len(firsts), self.runtime.workers(lanes * len(self._time)))
+        workers = min(len(firsts), self.runtime.workers(lanes * self._rows))
         return np.concatenate(list(self.runtime.spread(work, firsts, workers)))[: resamples + 1]
 
     def of_sample(self, measure: Measure) -> float:

@@ -17,16 +17,19 @@ class Budget(NamedTuple):
     """How a fit and its resamples are compiled.
 
     It depends on their sizes alone, so that the same call always gives the same bits.
+
+    Attributes:
+        others: a comparator's patients, and the spells beyond each patient's first.
     """
 
     patients: int
     resamples: int
-    comparators: int = 0
+    others: int = 0
 
     @property
     def small(self) -> bool:
         """Whether the job is over before a program of its own would have compiled."""
-        everyone = self.patients + self.comparators
+        everyone = self.patients + self.others
         few = everyone <= _MOST_PATIENTS and self.resamples <= _MOST_RESAMPLES
         return few and everyone * self.resamples <= _MOST_WORK and not always_full()
 
@@ -41,7 +44,7 @@ class Budget(NamedTuple):
     def effort(self) -> Effort:
         """That of the fit's program."""
         if not self.resamples:
-            return Effort.of(self.rows + self.comparators, 1)
+            return Effort.of(self.rows + self.others, 1)
         return Effort.SOME if self.small else Effort.FULL
 
     def columns(self, number: int) -> int:

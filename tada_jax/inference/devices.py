@@ -41,6 +41,8 @@ class Size(NamedTuple):
         terms, patients = problem.censoring_terms.shape
         others = 0 if problem.comparator is None else len(problem.comparator.time)
         strata = 0 if problem.strata is None else len(problem.strata)
+        if problem.spells is not None:
+            terms, patients = np.maximum(problem.spells.terms.shape, (0, patients)).tolist()
         return cls(patients + others, terms + len(problem.features) + strata)
 
 

@@ -1,6 +1,7 @@
 """From a DataFrame, a target and options to a `Problem` with its labels."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
@@ -36,7 +37,9 @@ from tada_jax.inputs.trial.groupings import strata_of
 from tada_jax.inputs.trial.outcomes import read_outcomes
 from tada_jax.inputs.trial.repeats import CHECKED
 from tada_jax.inputs.trial.selection import Selection, column_finder, select_rows
+from tada_jax.inputs.trial.switching import Switches, read_switches
 from tada_jax.inputs.trial.terms import columns_of, model_terms
+from tada_jax.inputs.visits.histories import Histories, VisitCounts
 from tada_jax.names import find_column
 
 
@@ -65,6 +68,8 @@ class Inputs:
     sources: list[dict[str, str]]
     coding: Coding
     comparator: Comparator | None
+    visits: VisitCounts | None
+    switches: Switches | None
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -181,11 +186,31 @@ def _check_events(problem: Problem, rows: Selection, horizon: float | None) -> N
         if not event[arm == code].any():
             where = "The trial" if not event.any() else f"Arm '{name}'"
             until = "" if horizon is None else f" up to the horizon of {horizon:g}"
+            until += " before a switch" * ("switch" in rows.roles)
             raise DataError(
                 f"{where} has no events{until}, so there is no finite estimate. Check that column "
                 f"'{rows.roles['event']}' marks events, or name their value with "
                 "event_value (--event-value)."
             )
+
+
+def _check_changes(problem: Problem, changes: tuple[float, ...]) -> None:
+    lost = np.asarray(problem.time)[np.asarray(problem.dropout) > 0]
+    counts = np.bincount(np.searchsorted(changes, lost), minlength=len(changes) + 1)
+    if changes and len(empty := np.flatnonzero(counts == 0)):
+        raise OptionError(
+            f"The censoring model has nobody to learn from {_periods(changes)[empty[0]]}. Give "
+            "fewer changes_at (--censoring-changes-at), in the trial's unit of time."
+        )
+
+
+def _periods(changes: tuple[float, ...]) -> list[str]:
+    between = (f"from {first:g} to {last:g}" for first, last in itertools.pairwise(changes))
+    return [f"up to {changes[0]:g}", *between, f"after {changes[-1]:g}"]
+
+
+def _by_period(names: list[str], changes: tuple[float, ...]) -> list[str]:
+    return [f"{name} ({period})" for period in _periods(changes) for name in names]
 
 
 def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) -> Inputs:
@@ -199,6 +224,11 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
     contents = contents_of(target) if target else Contents(())
     notes = [*trial.attrs.get("tada_notes", ()), *contents.notes]
     found, skipped = match_target(target, trial, options.match, notes) if target else ([], [])
+    histories, sources = None, [*trial.attrs.get("tada_sources", ())]
+    if options.censoring_model.visits is not None:
+        histories = Histories.of(trial, options, notes)
+        trial, options = histories.trial, histories.options
+        sources += histories.table.frame.attrs.get("tada_sources", ())
     rows = select_rows(trial, [statistic.column for statistic in found], options, notes)
     moments, method = build_moments(found, rows.frame, notes), options.method
     moments = moments._replace(as_bounds=options.baseline.quantiles == "bounds")
@@ -207,12 +237,21 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
     terms = {
         model: model_terms(given, rows.frame, f"{model} covariate", notes)
         for model, given in rows.covariates.items()
+        if model != "censoring" or histories is None
     }
+    outcomes, visits, counts, switches = read_outcomes(rows, options), None, None, None
+    if histories is not None:
+        varying, visits, counts = histories.terms(rows, outcomes["time"], notes)
+        terms = {"censoring": varying} | terms
+    if "switch" in rows.roles:
+        switches = read_switches(rows.column("switch"), outcomes["time"], outcomes["event"], notes)
+        outcomes = switches.censored(outcomes)
     patients = Patients(
         rows.arm.astype(float),
         moments.features,
         {model: values for model, (_, values) in terms.items()},
-        **read_outcomes(rows, options),
+        **outcomes,
+        visits=visits,
         weights=_own_weights(rows),
         on_value=None if bounded is None else moments.on_value,
         strata=strata_of(rows.frame, rows.strata) if rows.strata else None,
@@ -230,7 +269,8 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
         bounded=bounded,
     )
     _check_events(problem, rows, options.horizon)
-    arms, comparator, sources = rows.arms, None, [*trial.attrs.get("tada_sources", ())]
+    _check_changes(problem, options.changes)
+    arms, comparator = rows.arms, None
     if table is not None:
         arms = arms if len(arms) == 2 else ["trial"]
         comparator = read_comparator(table, rows, patients.time, asked, notes)
@@ -246,6 +286,8 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
     term_names = {model: names for model, (names, _) in terms.items()}
     if has_arm_term(method):
         term_names["censoring"].insert(0, f"{rows.roles['treatment']}: {rows.arms[1]}")
+    if options.changes:
+        term_names["censoring"] = _by_period(term_names["censoring"], options.changes)
     order = np.asarray(problem.row).astype(int)
     inputs = Inputs(
         problem,
@@ -261,6 +303,8 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
         [*sources, *contents.sources],
         read_coding(trial, rows, options, notes),
         comparator,
+        counts,
+        switches,
     )
     check_ranges(inputs.moments, inputs.tilted_groups())
     return inputs

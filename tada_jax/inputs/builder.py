@@ -13,6 +13,7 @@ from jaxtyping import Array
 from tada_jax.estimators.method import Method
 from tada_jax.estimators.problem import Problem
 from tada_jax.inputs.options.arguments import ProblemOptions
+from tada_jax.inputs.spells import Visits, spells_of
 from tada_jax.survival.timeline import tie_slack
 
 COMMON_CUTOFF = 10
@@ -29,6 +30,7 @@ class Patients(NamedTuple):
         weights, exposure: by default, 1.
         on_value: for quantiles that are matched as bounds, who sits on the published value.
         strata: a row for each stratum, with 1 for its patients.
+        visits: the censoring model's terms at each change, if they have any.
     """
 
     arm: Any
@@ -42,6 +44,7 @@ class Patients(NamedTuple):
     weights: Any = None
     on_value: Any = None
     strata: Any = None
+    visits: Visits | None = None
 
 
 class Tuning(NamedTuple):
@@ -50,6 +53,7 @@ class Tuning(NamedTuple):
     caps: dict[str, Any]
     horizon: Any = np.inf
     dropout_factor: Any = None
+    changes: Any = ()
 
     @classmethod
     def of(cls, options: ProblemOptions) -> "Tuning":
@@ -60,6 +64,7 @@ class Tuning(NamedTuple):
             {name: np.float64(level) for name, level in levels.items()},
             np.float64(options.horizon or np.inf),
             None if factors is None else np.asarray(factors, float),
+            np.asarray(options.changes, float),
         )
 
     def unadjusted(self) -> "Tuning":
@@ -97,7 +102,7 @@ def _outcomes(patients: Patients, horizon: Any, xp: Any) -> dict[str, Any]:
     return {"time": xp.minimum(time, horizon)} | observed
 
 
-def _canonical_order(arrays: dict[str, np.ndarray]) -> np.ndarray:
+def _canonical_order(arrays: dict[str, np.ndarray], visits: Visits | None) -> np.ndarray:
     """By time and then by content, so that even a bootstrap does not depend on row order.
 
     A seed's resamples are promised, and depend on this order.
@@ -107,6 +112,7 @@ def _canonical_order(arrays: dict[str, np.ndarray]) -> np.ndarray:
     content = [x for name, x in arrays.items() if name not in last]
     time, others = arrays["time"], [*content, *arrays["censoring_terms"][::-1], arrays["arm"]]
     others += list(arrays.get("strata", ()))
+    others += [] if visits is None else [visits.digest(len(time))]
     order = np.argsort(time)
     same = np.diff(time[order]) == 0
     tied = np.append(same, False) | np.append(False, same)
@@ -144,12 +150,21 @@ def build_problem(
     arrays["arm"] = patients.arm
     optional = {"on_value": patients.on_value, "strata": patients.strata}
     arrays |= {name: values for name, values in optional.items() if values is not None}
-    order = _canonical_order(arrays) if order is None else order
+    order = _canonical_order(arrays, patients.visits) if order is None else order
     arrays["dropout"] = arrays["dropout"] * ~at_common_cutoff(arrays["time"], arrays["event"])
 
     def put(array: Any) -> Array:
         return jax.device_put(xp.asarray(array, dtype))
 
+    spells = None
+    if method.adjust_censoring and (patients.visits is not None or len(tuning.changes)):
+        visits = patients.visits or Visits.at_baseline(patients.terms["censoring"], xp)
+        if has_arm_term(method):
+            arm = patients.arm[visits.patient][None]
+            visits = visits._replace(terms=xp.concatenate([arm, visits.terms]))
+        spells = jax.tree.map(
+            put, spells_of(visits, tuning.changes, order, arrays["time"][order], xp)
+        )
     return Problem(
         **{name: put(xp.take(arrays.pop(name), order, axis=-1)) for name in list(arrays)},
         counts=put(ones),
@@ -159,6 +174,7 @@ def build_problem(
         caps={name: put(level) for name, level in tuning.caps.items()},
         dropout_factor=None if tuning.dropout_factor is None else put(tuning.dropout_factor),
         bounded=None if bounded is None else put(bounded),
+        spells=spells,
         method=method,
         names=names,
     )

@@ -10,7 +10,6 @@ from jaxtyping import Array, Float
 
 from tada_jax.numerics.arrays import LOG_ZERO, divide, kept, pick, safe_log
 from tada_jax.numerics.blocks import over_blocks
-from tada_jax.numerics.exponential_sums import exponential_sums
 from tada_jax.numerics.lanes import when_wide
 from tada_jax.numerics.pools import Pool
 from tada_jax.numerics.running_sums import suffix_sum
@@ -58,7 +57,6 @@ def _by_series(data: _Data) -> tuple[Array, Array]:
     weights, member, runs = data
     pool, cap, cut = weights.pool, weights.cap, weights.cut
     raw, counts = pool.weights, pool.counts
-    assert raw.hazard is not None
     base, stop = jnp.exp(raw.log_base), cut
     # Each patient's weight rises until row `stop` and then stays on a plateau. Counting the
     # plateaus in units of the cap keeps the subtraction below exact.
@@ -67,9 +65,7 @@ def _by_series(data: _Data) -> tuple[Array, Array]:
         stop = jnp.minimum(cut, pool.rows_under(raw.log_limit))
         plateau = jnp.minimum(1, divide(base * jnp.exp(raw.log_limit), cap))
     weighty = (counts > 0) & (raw.log_base > LOG_ZERO / 2)
-    rising = exponential_sums(
-        counts * base, raw.rate, raw.hazard, raw.arm, stop * weighty, len(member)
-    )
+    rising = raw.rising_sums(counts * base, stop * weighty, len(member))
 
     level = jnp.where(stop < runs.end, counts * plateau, 0)
     slots = jnp.zeros_like(member).at[raw.arm, jnp.maximum(stop - 1, 0)]

@@ -31,23 +31,41 @@ def exponential_sums(
     return _sums.bind(*arrays, arms=arms, over_times=False)[0]
 
 
+def sums_from_entry(
+    values: Float[Array, " spells"],
+    rate: Float[Array, " spells"],
+    hazard: Float[Array, "tables rows"],
+    arm: Int[Array, " spells"],
+    stop: Int[Array, " spells"],
+    entry: Int[Array, " spells"],
+    arms: int,
+) -> Float[Array, "arms rows"]:
+    """Likewise, of `values * exp(hazard[k] * rate - shift)` where `entry <= k < stop`.
+
+    The shift is `hazard[entry] * rate`. Derivatives take it as a constant.
+    """
+    arrays = (x[None] for x in (values, rate, hazard, arm, stop, entry))
+    return _sums.bind(*arrays, arms=arms, over_times=False)[0]
+
+
 def _evaluate(
     values: Array,
     rate: Array,
     hazard: Array,
     arm: Array,
     stop: Array,
-    *,
+    *entry: Array,
     arms: int,
     over_times: bool,
 ) -> Array:
     def sums(values: Array, *rest: Array) -> Array:
-        return (series.over_times if over_times else series.over_patients)(
-            values, series.Summands(*rest), arms
-        )
+        given = series.Summands(*rest[:5])
+        if entry:
+            return series.from_entry(values, given, rest[5], arms, over_times)
+        return (series.over_times if over_times else series.over_patients)(values, given, arms)
 
     last = series.last_hazards(hazard, arm, stop)
-    return in_groups(sums, (last * rate).max(axis=1), values, rate, hazard, arm, stop, last)
+    return in_groups(sums, (last * rate).max(axis=1), values, rate, hazard, arm, stop, last, *entry)
 
 
 def _shape(values: Any, rate: Any, hazard: Any, *_: Any, arms: int, over_times: bool) -> Any:

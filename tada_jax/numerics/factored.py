@@ -4,7 +4,10 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from tada_jax.numerics.arrays import take
+from tada_jax.numerics.arrays import pad_last, take
+from tada_jax.numerics.exponential_sums import exponential_sums
+from tada_jax.numerics.running_sums import prefix_sum
+from tada_jax.numerics.search import count_up_to
 
 
 class FactoredWeights(eqx.Module):
@@ -44,12 +47,34 @@ class FactoredWeights(eqx.Module):
     def _along(values: Array, rows: Array) -> Array:
         return values.reshape((1,) * (rows.ndim - 1) + (-1,))
 
+    def growth(self, rows: Array) -> Array:
+        """`rate * hazard`, at rows that are given as for `log_at`."""
+        assert self.hazard is not None
+        return self._along(self.rate, rows) * self._lookup(self.hazard, rows)
+
+    def rows_under(self, growth: Array) -> Array:
+        """How many rows, perhaps beyond their own, give each patient at most this growth."""
+        assert self.hazard is not None
+        limit = growth / jnp.maximum(self.rate, jnp.finfo(self.rate.dtype).tiny)
+        return count_up_to(self.hazard, self.arm, limit)
+
+    def total_growth(self, stop: Array, present: Array) -> Array:
+        """Each patient's sum of `present` times their growth, over the rows before `stop`."""
+        assert self.hazard is not None
+        sums = pad_last(prefix_sum(self.hazard * present[None]), 1, 0)
+        return self.rate * sums[self.arm * (sums.shape[0] - 1), stop]
+
+    def rising_sums(self, values: Array, stop: Array, arms: int) -> Array:
+        """At each row, each arm's sum of `values * exp(growth)` over those who have not stopped."""
+        assert self.hazard is not None
+        return exponential_sums(values, self.rate, self.hazard, self.arm, stop, arms)
+
     def log_at(self, rows: Int[Array, "..."]) -> Array:
         """Log weights at one row per patient, or for everyone at each row of a column vector."""
         log_base = self._along(self.log_base, rows)
         if self.hazard is None:
             return log_base + jnp.zeros(rows.shape, log_base.dtype)
-        growth = self._along(self.rate, rows) * self._lookup(self.hazard, rows)
+        growth = self.growth(rows)
         if self.baseline is not None:
             growth = growth - self._lookup(self.baseline, rows)
         if self.log_limit is not None:

@@ -10,7 +10,6 @@ from tada_jax.numerics.arrays import barred, kept, pad_last, row_max, row_sum, t
 from tada_jax.numerics.blocks import over_blocks
 from tada_jax.numerics.factored import FactoredWeights
 from tada_jax.numerics.running_sums import prefix_sum
-from tada_jax.numerics.search import count_up_to
 
 
 class Split(NamedTuple):
@@ -46,8 +45,7 @@ class Pool(eqx.Module):
         raw = self.weights
         if raw.hazard is None:
             return jnp.where(growth >= 0, self.end, 0)
-        limit = growth / jnp.maximum(raw.rate, jnp.finfo(raw.rate.dtype).tiny)
-        return jnp.minimum(count_up_to(raw.hazard, raw.arm, limit), self.end)
+        return jnp.minimum(raw.rows_under(growth), self.end)
 
     def cut(self, log_weight: Array) -> Array:
         """The cut at a log weight: for each patient, the number of rows at or under it."""
@@ -86,8 +84,7 @@ class Pool(eqx.Module):
             if raw.log_limit is not None:
                 rising = jnp.minimum(cut, self.rows_under(raw.log_limit))
                 total = total - raw.log_limit * (pairs - take(self.seen, rising))
-            sums = pad_last(prefix_sum(raw.hazard * self.present[None]), 1, 0)
-            total = total - raw.rate * sums[raw.arm * (sums.shape[0] - 1), rising]
+            total = total - raw.total_growth(rising, self.present)
         return jnp.sum(self.counts * total)
 
 

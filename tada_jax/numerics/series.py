@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from tada_jax.numerics.arrays import divide, kept, row_max, row_sum, take
+from tada_jax.numerics.arrays import LOG_ZERO, divide, kept, row_max, row_sum, take
 from tada_jax.numerics.running_sums import prefix_sum, suffix_sum
 
 _CENTRED_LIMIT = 2.5
@@ -158,3 +158,39 @@ def over_times(
         return _expand(work, work.member.astype(values.dtype), values * work.factor, total, product)
 
     return _in_passes(given, jnp.zeros_like(given.rate), add)
+
+
+def from_entry(
+    values: Array, given: Summands, entry: Int[Array, "batch patients"], arms: int, by_time: bool
+) -> Array:
+    """`over_times` or `over_patients`, with terms from a row on and the hazard counted from there.
+
+    Each is the sum up to its stop less that up to its entry. The terms that cancel are no larger
+    than its first, so nothing is lost. A steep one that enters late waits for a pass whose hazard
+    is counted from nearby.
+    """
+    rate, hazard, arm, stop, last = given
+    origin, size = last_hazards(hazard, arm, jnp.minimum(entry + 1, stop)), rate.shape[1]
+    limit = 100.0 if rate.dtype == jnp.float64 else 20.0
+
+    def both(first: Array, second: Array) -> Array:
+        return jnp.concatenate([first, second], axis=1)
+
+    def next_pass(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        pending, total = state
+        anchor = kept(pending, origin, np.inf).min(axis=1, keepdims=True)
+        anchor = jnp.where(pending.any(axis=1, keepdims=True), anchor, 0)
+        member = pending & ~((rate * (last - anchor) > limit) & (origin > anchor))
+        factor = jnp.exp(kept(member, rate * (anchor - origin), LOG_ZERO))
+        table, arms_of = jnp.maximum(hazard - anchor[:, :, None], 0), both(arm, arm)
+        stops = both(stop * member, entry * member)
+        own = Summands(both(rate, rate), table, arms_of, stops, last_hazards(table, arms_of, stops))
+        if by_time:
+            found = over_times(values, own, arms)
+            return pending & ~member, total + factor * (found[:, :size] - found[:, size:])
+        terms = jnp.where(member, values * factor, 0)
+        return pending & ~member, total + over_patients(both(terms, -terms), own, arms)
+
+    shape = rate.shape if by_time else (len(rate), arms, hazard.shape[2])
+    begin = stop > entry, jnp.zeros(shape, rate.dtype)
+    return lax.while_loop(lambda state: state[0].any(), next_pass, begin)[1]

@@ -8,7 +8,7 @@ from tada_jax.analysis.result import Result
 from tada_jax.errors import listed
 from tada_jax.estimators.catalogue import estimator_named
 from tada_jax.measures.means import means_sentence
-from tada_jax.report import comparison
+from tada_jax.report import censoring, comparison
 
 
 def _named(terms: list[str]) -> str:
@@ -56,18 +56,21 @@ def _censoring(result: Result) -> Iterator[str]:
         f"{' in each arm' * model.by_arm} on {_named(inputs.terms['censoring'])}, with Breslow's "
         "baseline hazard."
     )
+    yield from censoring.sentences(result)
     if cutoff := inputs.cutoff:
         yield (
             f"The {cutoff[0]:,} patients censored together at the last time, {cutoff[1]:g}, were "
             "treated as administratively censored, and not as dropouts."
         )
+    marked = "the switches and " * (model.switch is not None)
+    marked += f"the censoring marked in column {model.dropout}"
     if result.problem.method.weigh_administrative:
         yield (
-            f"That model covered the censoring marked in column {model.dropout}; the rest was "
+            f"That model covered {marked}; the rest was "
             "weighted for by its Kaplan-Meier curve in each arm, outside any cap."
         )
     elif model.dropout is not None:
-        yield f"Only the censoring marked in column {model.dropout} was weighted for."
+        yield f"Only {marked} {'were' if model.switch else 'was'} weighted for."
 
 
 def _caps(result: Result) -> Iterator[str]:

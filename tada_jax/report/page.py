@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from tada_jax.analysis import diagnostics
 from tada_jax.analysis.balance import balance_table
 from tada_jax.analysis.extrapolation.run import Extrapolated
 from tada_jax.analysis.result import Result
@@ -22,7 +21,14 @@ from tada_jax.analysis.tables import Times
 from tada_jax.errors import optional
 from tada_jax.files.paths import FilePath
 from tada_jax.files.writing import check_destination, replacing
-from tada_jax.report import canvas, curve_plots, effect_plots, sensitivity_plots, weight_plots
+from tada_jax.report import (
+    canvas,
+    censoring,
+    curve_plots,
+    effect_plots,
+    sensitivity_plots,
+    weight_plots,
+)
 from tada_jax.report.extrapolation import plots
 from tada_jax.report.extrapolation import summary as extrapolation
 from tada_jax.report.methods import methods_paragraph
@@ -98,9 +104,10 @@ def _diagnostics(result: Result) -> list[_Block]:
         "The weights before the final cap, with the usual places to cap them.",
         weight_plots.weight_histogram,
     )
-    if len(model := diagnostics.censoring_model(result)):
+    if (model := censoring.model_section(result).table) is not None and len(model):
+        # With a switch, the table stands among the results.
+        shown = None if result.inputs.switches else model
         caption = "Positive coefficients mark patients who were censored sooner."
-        shown = model if model["arm"].nunique() > 1 else model.drop(columns="arm")
         add("Censoring model", caption, weight_plots.censoring_model, shown, len(model))
     if result.outcome is None:
         if result.problem.method.adjust_censoring:

@@ -12,7 +12,7 @@ from tada_jax.analysis.strategies import stacked
 from tada_jax.analysis.tables import Times
 from tada_jax.errors import listed
 from tada_jax.estimators.catalogue import estimator_named
-from tada_jax.report import comparison
+from tada_jax.report import censoring, comparison
 from tada_jax.report.render import Section, figure, p_text, with_limits
 from tada_jax.sensitivity.answer import Answer
 
@@ -90,7 +90,7 @@ def headline(result: Result) -> Section:
     horizon = "" if options.horizon is None else f", up to time {options.horizon:g}"
     where = " in the trial" * bool(result.comparison)
     lines.append(f"{result.n:,} patients{where}{follow_up}{horizon}")
-    lines += comparison.headline_lines(result)
+    lines += [*comparison.headline_lines(result), *censoring.headline_lines(result)]
     lines += result.inputs.coding.sentences()
     if cutoff := result.inputs.cutoff:
         lines.append(
@@ -189,6 +189,7 @@ def sections(result: Result, times: Times | None = None, warnings: bool = True) 
     """A fit's summary."""
     found = [headline(result), *_effects(result)]
     found += comparison.each_trial(result, _has_limits(result))
+    found += censoring.switching_sections(result, _has_limits(result))
     found += [_subgroups(result, table) for table in result.subgroups]
     found += [*_arms(result), *_survival(result, times)]
     shown = [Section("Warnings", result.warnings)] * bool(warnings and result.warnings)

@@ -6,6 +6,7 @@ import numpy as np
 
 from tada_jax.analysis import diagnostics
 from tada_jax.analysis.balance import TOLERANCE, balance_table
+from tada_jax.analysis.censoring_model import censoring_model as censoring_table
 from tada_jax.analysis.result import Result
 from tada_jax.errors import OptionError
 from tada_jax.report import canvas
@@ -54,16 +55,11 @@ def weights_over_time(result: Result, ax: "Axes | None" = None) -> "Axes":
     result.needs_curves()
     problem = result.inputs.problem
     times = np.linspace(0, np.asarray(problem.time)[-1], 60)
-    rows = diagnostics.rows_at(result.sides[0], times)
     ax = canvas.axes(ax, xlabel="Time", ylabel="Weight at risk: median, 5 to 95%")
-    spread = np.full((len(result.inputs.arms), len(times), 3), np.nan)
-    for step, row in enumerate(rows):
-        weights = diagnostics.weights_at(result, np.array([[row]]))[0, row:]
-        for arm in np.unique(own := np.asarray(problem.arm).astype(int)[row:]):
-            spread[arm, step] = np.quantile(weights[own == arm], [0.05, 0.5, 0.95])
+    spread = diagnostics.weight_quantiles(result, times, [0.05, 0.5, 0.95])
     for name, (low, middle, high), colour in zip(
         result.inputs.arms,
-        spread.transpose(0, 2, 1),
+        spread.swapaxes(0, 1),
         PALETTE[result.sides[0].arm.min() :],
         strict=False,
     ):
@@ -77,8 +73,8 @@ def weights_over_time(result: Result, ax: "Axes | None" = None) -> "Axes":
 
 
 def censoring_model(result: Result, ax: "Axes | None" = None) -> "Axes":
-    """The censoring model's log hazard ratios, per SD of each term."""
-    table = diagnostics.censoring_model(result)
+    """The censoring model's log hazard ratios, per SD of each term, with their limits."""
+    table = censoring_table(result)
     if table.empty:
         raise OptionError("This fit has no censoring model with covariates to plot.")
     terms = list(dict.fromkeys(table["term"]))
@@ -89,11 +85,14 @@ def censoring_model(result: Result, ax: "Axes | None" = None) -> "Axes":
         offset = (position - (len(models) - 1) / 2) * height
         ax.barh(
             rows + offset,
-            model["per_sd"],
+            model["per_sd"].where(model["low"].notna()),
             height,
             color=PALETTE[position],
             label=canvas.literal(name),
         )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ends = np.log(model[["low", "high"]].T) * (model["per_sd"] / model["coefficient"])
+        ax.hlines(rows + offset, *ends.to_numpy(), color="black", linewidth=1)
     ax.axvline(0, color=GREY, linewidth=0.8)
     if len(models) > 1:
         ax.legend(frameon=False)

@@ -5,8 +5,10 @@ import pandas as pd
 
 from tada_jax.analysis import capping, diagnostics, readings, tables
 from tada_jax.analysis.balance import arm_sizes, balance_table
+from tada_jax.analysis.censoring_model import censoring_model
 from tada_jax.analysis.comparison import within_trials
 from tada_jax.analysis.result import Result
+from tada_jax.analysis.switching import side_by_side, switch_counts
 from tada_jax.analysis.tables import Times
 from tada_jax.report.methods import methods_paragraph
 from tada_jax.report.summary import headline
@@ -38,13 +40,15 @@ def sheets(result: Result, times: Times | None) -> dict[str, pd.DataFrame]:
         found["Within trials"] = within_trials(result)
     if result.subgroups:
         found["Subgroups"] = pd.concat(result.subgroups)
+    if result.inputs.switches is not None:
+        found |= {"Switching": side_by_side(result), "Switches": switch_counts(result)}
     found["Arms"] = arm_sizes(result)
     if result.outcome is None:
         found |= {"Medians": tables.median(result), "Survival": tables.survival(result, times)}
         found["Curves"] = _steps(result)
     found |= {
         "Balance": balance_table(result, pooled=True),
-        "Censoring model": diagnostics.censoring_model(result),
+        "Censoring model": censoring_model(result),
         "Weights": diagnostics.patient_weights(result),
         "Methods": pd.DataFrame({"methods": [methods_paragraph(result)]}),
     }

@@ -15,7 +15,8 @@ from tada_jax.estimators.problem import Problem, padded
 from tada_jax.inference.resampling import derive, fixed_streams, key_words
 from tada_jax.inputs.builder import Patients, Tuning, build_problem
 from tada_jax.simulation.cell import Cell
-from tada_jax.simulation.generate import Generator, Mechanism, Sample, parameters_of
+from tada_jax.simulation.generate import MARKER, Generator, Mechanism, Sample, parameters_of
+from tada_jax.simulation.marker import Marker
 
 
 class Summarised(NamedTuple):
@@ -69,6 +70,7 @@ class Population(NamedTuple):
     patients: Patients
     covariates: Array
     order: Array
+    marker: Marker | None = None
 
     def problem(
         self,
@@ -77,12 +79,18 @@ class Population(NamedTuple):
         models: Iterable[tuple[str, tuple[int, ...]]] = (),
         moments: Summarised = _NOTHING,
         statistics: Any = (),
+        visits: bool = False,
     ) -> Problem:
-        """A padded problem, given each model's covariates by position, and the statistics."""
+        """A padded problem, given each model's covariates by position, and the statistics.
+
+        With `visits`, the censoring model has the marker too.
+        """
         terms = {model: self.covariates[np.array(rows, int)] for model, rows in models}
         patients = self.patients._replace(
             features=self.covariates[np.array(moments.owners, int)], terms=terms
         )
+        if visits and self.marker is not None:
+            patients = patients._replace(visits=self.marker.visits(terms["censoring"]))
         dtype = self.covariates.dtype
         return padded(
             build_problem(
@@ -124,7 +132,7 @@ def _population(
         return _column(sample, name, size, dtype)
 
     if layout.survival:
-        outcomes = {"time": column("time")}
+        outcomes: dict[str, Any] = {"time": column("time")}
         outcomes["event"] = column("event") if observed else jnp.ones(size, dtype)
         if layout.dropout_only and observed:
             outcomes["dropout"] = column("dropout")
@@ -132,7 +140,8 @@ def _population(
         outcomes = {"response": column("response")}
     order = jnp.argsort(outcomes["time"]) if layout.survival else jnp.arange(size)
     covariates = jnp.stack([column(name) for name in layout.names])
-    return Population(Patients(column("arm"), None, {}, **outcomes), covariates, order)
+    marker = jax.tree.map(lambda x: x.astype(dtype), sample.get(MARKER)) if observed else None
+    return Population(Patients(column("arm"), None, {}, **outcomes), covariates, order, marker)
 
 
 @functools.partial(jax.jit, static_argnames=("layout", "dtype"))

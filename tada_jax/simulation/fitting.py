@@ -58,6 +58,7 @@ class Recipe(NamedTuple):
         models: each model's covariates, by their positions in the layout.
         target_n: the target's size, if its sampling error is counted.
         timed: whether the measure has a time, which each replicate's follow-up must reach.
+        visits: whether the censoring model has the marker.
     """
 
     moments: Summarised
@@ -69,6 +70,7 @@ class Recipe(NamedTuple):
     timed: bool
     resamples: int
     lanes: int
+    visits: bool
 
     @property
     def indices(self) -> np.ndarray:
@@ -159,7 +161,11 @@ def fit_replicates(
     def replicate(inputs: tuple[Population, Array, Array]) -> list[dict[str, Array]]:
         (trial, statistics, key), root = inputs, None
         analyses = [
-            _Analysis(x, trial.problem(x.method, tuning, x.models, x.moments, statistics), measure)
+            _Analysis(
+                x,
+                trial.problem(x.method, tuning, x.models, x.moments, statistics, x.visits),
+                measure,
+            )
             for x, tuning in methods
         ]
         problem = analyses[0].problem
@@ -214,6 +220,7 @@ def _method(task: Task, method: str, lanes: Callable[[int], int]) -> tuple[Recip
         bool(design.request.needs),
         options.resamples,
         lanes(options.resamples + 1),
+        method == "visits",
     )
     return recipe, task.runtime.typed(Tuning.of(options))
 
@@ -228,7 +235,9 @@ def program_arguments(task: Task, drawn: Drawn) -> tuple[Any, ...]:
     """The effort and the arguments of `fit_replicates`."""
     design, runtime, layout = task.cell.design, task.runtime, Layout.of(task.cell)
     effort = task.effort(layout.n, 2 * (task.resamples + 5))
-    size = Size(padded_size(layout.n), len(layout.names) + len(layout.moments.owners))
+    spells = design.marker.visits if design.marker and "visits" in design.methods else 1
+    spells += len(design.analysis.censoring_changes_at or ())
+    size = Size(padded_size(layout.n * spells), len(layout.names) + len(layout.moments.owners))
 
     # An outcome model's rows can depend on which resamples share the sample's group.
     wide = effort is Effort.FULL and not any(

@@ -13,9 +13,12 @@ from jaxtyping import Array
 from tada_jax.errors import OptionError
 from tada_jax.inference.resampling import derive, fixed_streams, key_words
 from tada_jax.numerics.arrays import dot
+from tada_jax.simulation.marker import Marker
 from tada_jax.simulation.schema import Design
 
-Sample = dict[str, Array]
+MARKER = "\0marker"
+"""The key of a sample's marker, which no covariate's name can be."""
+Sample = dict[str, Any]
 Generator = Callable[[Array, int, int, dict[str, Array]], tuple[Sample, ...]]
 """(key, n, target_n, parameters) to the trial, the uncensored target, and optionally the
 target's covariates as they are summarised."""
@@ -34,7 +37,11 @@ def parameters_of(design: Design, intercept: float) -> dict[str, Any]:
         given = [getattr(covariate, role) for covariate in covariates]
         return [(x, 0.0) if isinstance(x, float) else (x.mean, x.sd) for x in given]
 
-    return {
+    marked = {}
+    if marker := design.marker:
+        marked["marker"] = [marker.interval, marker.sd, marker.drift, marker.treatment]
+        marked["marker_effects"] = [marker.event, marker.censoring]
+    return marked | {
         "source": population("source"),
         "target": population("target"),
         "allocation": np.log(design.allocation / (1 - design.allocation)),
@@ -63,13 +70,15 @@ class Mechanism:
     names: tuple[str, ...]
     binary: tuple[bool, ...]
     outcome: str | None
+    visits: int = 0
 
     @classmethod
     def of(cls, design: Design) -> "Mechanism":
         """The mechanism of a design."""
         binary = tuple(covariate.type == "binary" for covariate in design.covariates.values())
+        kind = design.outcome.kind if design.outcome else None
         return cls(
-            tuple(design.covariates), binary, design.outcome.kind if design.outcome else None
+            tuple(design.covariates), binary, kind, design.marker.visits if design.marker else 0
         )
 
     def patients(self, key: Array, size: int, given: dict[str, Array], role: str) -> Sample:
@@ -94,7 +103,13 @@ class Mechanism:
         if self.outcome is not None:
             return sample | {"response": self._response(key, score, uniform[1], given["outcome"])}
         lost = weibull(given["censoring"], predictor(given["censoring"]), uniform[2])
-        return sample | {"time": weibull(given["event"], score, uniform[1]), "dropout": lost}
+        times = {"time": weibull(given["event"], score, uniform[1]), "dropout": lost}
+        if self.visits:
+            marker = Marker.drawn(jax.random.fold_in(key, 2), self.visits, arm, given["marker"])
+            models = zip(times, ("event", "censoring"), given["marker_effects"], strict=True)
+            times = {x: marker.delayed(times[x], given[model][0], y) for x, model, y in models}
+            return sample | times | {MARKER: marker}
+        return sample | times
 
     def _response(self, key: Array, score: Array, uniform: Array, model: Array) -> Array:
         if self.outcome == "continuous":
@@ -131,9 +146,11 @@ class Mechanism:
 
 
 @functools.partial(jax.jit, static_argnames="mechanism")
-def _latent_times(mechanism: Mechanism, given: dict[str, Array]) -> tuple[Array, Array]:
+def _latent_times(
+    mechanism: Mechanism, given: dict[str, Array]
+) -> tuple[Array, Array, Marker | None]:
     sample = mechanism.patients(derive(key_words(0)), _CALIBRATION_SIZE, given, "source")
-    return sample["time"], sample["dropout"]
+    return sample["time"], sample["dropout"], sample.get(MARKER)
 
 
 def calibrate(design: Design, partitionable: bool = True) -> tuple[float, float]:
@@ -143,9 +160,13 @@ def calibrate(design: Design, partitionable: bool = True) -> tuple[float, float]
         return 0.0, 0.0
     with jax.enable_x64(True), fixed_streams(partitionable):
         given = {key: np.asarray(value, float) for key, value in parameters_of(design, 0).items()}
-        time, lost = map(np.asarray, _latent_times(Mechanism.of(design), given))
-    # A patient is censored exactly when the intercept is above their own threshold.
-    thresholds = (censoring.shape if censoring else 1) * np.log(lost / time)
+        *times, marker = _latent_times(Mechanism.of(design), given)
+        (time, lost), shape = map(np.asarray, times), given["censoring"][0]
+        # A patient is censored exactly when the intercept is above their own threshold.
+        thresholds = shape * np.log(lost / time)
+        if marker is not None:
+            ends = [marker.exposure(x, shape, given["marker_effects"][1]) for x in times]
+            thresholds = np.log(ends[1] / ends[0])
     thresholds = np.where(time > given["follow_up"], -np.inf, thresholds)
     if censoring is None or censoring.rate is None:
         intercept = (censoring.intercept if censoring else None) or 0.0

@@ -21,7 +21,8 @@ Share = Annotated[float, Field(ge=0, le=1)]
 _Size = Annotated[int, Field(ge=4, le=10_000_000)]
 RESERVED = ("time", "event", "dropout", "arm", "response")
 
-METHODS = {"adjusted": ESTIMATORS[0], "ignored": ESTIMATORS[0]} | {x: x for x in ESTIMATORS[1:]}
+METHODS = dict.fromkeys(("adjusted", "ignored", "visits"), ESTIMATORS[0])
+METHODS |= {name: name for name in ESTIMATORS[1:]}
 """The estimator behind each of a study's methods."""
 
 _KEYS = {key: each for key, each in by_key(Options).items() if each.in_studies}
@@ -69,6 +70,16 @@ class _Censoring(_Table):
     coefficients: dict[str, float] = {}
 
 
+class _Marker(_Table):
+    visits: Annotated[int, Field(ge=2, le=200)] = 10
+    interval: Positive = 1
+    sd: Positive = 0.5
+    drift: float = 0
+    treatment: float = 0
+    event: float = 0
+    censoring: float = 0
+
+
 class _Outcome(_Table):
     kind: Literal["continuous", "binary", "count"]
     intercept: float = 0
@@ -113,6 +124,7 @@ class Design(_Table):
     ]
     event: _Event = _Event()
     censoring: _Censoring | None = None
+    marker: _Marker | None = None
     outcome: _Outcome | None = None
     contamination: _Contamination = _Contamination()
     parameters: dict[str, float | list[float]] = {}
@@ -132,8 +144,10 @@ class Design(_Table):
     @property
     def methods(self) -> list[str]:
         """The methods to run. Without survival times there is no censoring to adjust for."""
-        usual = self.outcome is not None and "methods" not in self.analysis.model_fields_set
-        return ["ignored"] if usual else list(dict.fromkeys(self.analysis.methods))
+        named = list(dict.fromkeys(self.analysis.methods))
+        if "methods" in self.analysis.model_fields_set:
+            return named
+        return ["ignored"] if self.outcome else ["visits"] * bool(self.marker) + named
 
     @property
     def request(self) -> Request:
@@ -213,7 +227,15 @@ def _name_problems(design: Design) -> list[str]:
 
 
 def _generator_problems(design: Design, own_generator: bool) -> list[str]:
-    built_in = ("event", "censoring", "allocation", "confounding", "follow_up", "contamination")
+    built_in: tuple[str, ...] = (
+        "event",
+        "censoring",
+        "allocation",
+        "confounding",
+        "follow_up",
+        "contamination",
+    )
+    built_in += ("marker",)
     if own_generator:
         given = [key for key in built_in if key in design.model_fields_set]
         return [
@@ -229,8 +251,8 @@ def _generator_problems(design: Design, own_generator: bool) -> list[str]:
         problems.append("parameters go to your own generator. Give one, or remove them.")
     if design.censoring and None not in (design.censoring.rate, design.censoring.intercept):
         problems.append("censoring has both a rate and an intercept. Keep one.")
-    if design.outcome and (design.censoring or design.follow_up):
-        problems.append("Only survival times are censored. Remove censoring and follow_up.")
+    if design.outcome and (design.censoring or design.follow_up or design.marker):
+        problems.append("Only survival times are censored. Remove censoring, follow_up and marker.")
     return problems
 
 
@@ -264,6 +286,8 @@ def checked_design(settings: dict[str, Any], own_generator: bool) -> Design:
         problems.append(
             "dropout_factor does not go with the method 'ignored'. Set analysis.methods."
         )
+    if "visits" in design.methods and design.marker is None:
+        problems.append("The method 'visits' weights by a marker. Give the study one.")
     try:
         for method in design.methods:
             design.options(method)

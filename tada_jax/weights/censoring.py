@@ -11,11 +11,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from tada_jax.numerics.arrays import divide
+from tada_jax.numerics.arrays import divide, take
 from tada_jax.numerics.factored import FactoredWeights
 from tada_jax.numerics.running_sums import prefix_sum, suffix_sum
+from tada_jax.numerics.spell_weights import SpellWeights
+from tada_jax.numerics.spells import Spans, Spells
 from tada_jax.survival.breslow import breslow_estimator
 from tada_jax.survival.cox import CoxFit, fit_cox
+from tada_jax.survival.spell_cox import fit_cox_on_spells, tolerable
 from tada_jax.survival.timeline import Timeline
 
 
@@ -72,6 +75,30 @@ def fit_censoring(
     each = jax.vmap(fit)(counts, start)
     rate = each.rate.sum(axis=0)
     return CensoringModel(each.coefficients, rate, each.hazard, each.converged.all())
+
+
+def weights_on_spells(
+    spells: Spells,
+    arm: Float[Array, " patients"],
+    dropout: Float[Array, " patients"],
+    counts: Float[Array, "models patients"],
+    timeline: Timeline,
+    ties: str,
+    start: Float[Array, "models terms"],
+    factor: Array | None,
+) -> tuple[FactoredWeights, CensoringModel]:
+    """With covariates that change, log w^c(t) = Σ over u < t of exp(η(u)) dH_c0(u).
+
+    The model has a rate for each spell, which is multiplied by any `factor` of its patient.
+    """
+    fit = jax.vmap(fit_cox_on_spells, (None, None, 0, None, None, 0))
+    coefficients, rates, hazard, converged = fit(spells, dropout, counts, timeline, ties, start)
+    spans, rate = Spans.of(spells, len(arm)), rates.sum(axis=0)
+    rate = rate if factor is None else rate * take(factor, spans.patient)
+    before = timeline.left_limit(jnp.where(converged.all(), hazard, 0))
+    weights = SpellWeights.of(spans, rate, before, arm.astype(jnp.int32))
+    sound = converged.all() & tolerable(weights.lost())
+    return weights, CensoringModel(coefficients, rate, hazard, sound)
 
 
 def stabilize(

@@ -56,6 +56,7 @@ def cautions(result: Result) -> list[str]:
         follow_up.few_events,
         _failed_resamples,
         follow_up.ignored_censoring,
+        follow_up.shared_with_switches,
         follow_up.early_cutoff,
         follow_up.thin_follow_up,
         follow_up.few_dropouts,

@@ -79,6 +79,24 @@ def few_dropouts(result: Result) -> Iterator[str]:
         )
 
 
+def shared_with_switches(result: Result) -> Iterator[str]:
+    """One censoring model for switches and for other censoring, which has other causes."""
+    inputs = result.inputs
+    if inputs.switches is None or result.options.censoring_model.dropout is not None:
+        return
+    switched = inputs.switches.happened[inputs.order]
+    if (
+        switched.any()
+        and (others := np.sum((np.asarray(inputs.problem.dropout) > 0) & ~switched))
+        > switched.sum() / 10
+    ):
+        yield (
+            f"The {switched.sum():,} switches share one censoring model with {others:,} patients "
+            "who were censored otherwise, which blurs what predicts a switch. If their censoring "
+            "is administrative, give a dropout column (--dropout) that is 0 for them."
+        )
+
+
 def early_cutoff(result: Result) -> Iterator[str]:
     """A common cut-off that a few patients outlast, so that it is taken for dropout."""
     problem = result.inputs.problem

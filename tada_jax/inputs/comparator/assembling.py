@@ -51,7 +51,7 @@ def read_comparator(
         table = from_counts(table, options)
     labels, arm = read_arms(table, rows.arms, options)
     notes += unread_columns(table, options)
-    outcomes = read_comparator_outcomes(table, rows, own_time, options, notes)
+    outcomes: dict[str, Any] = read_comparator_outcomes(table, rows, own_time, options, notes)
     none = np.zeros((0, len(table)))
     problem = build_problem(
         Patients(arm.astype(float), none, {}, **outcomes),

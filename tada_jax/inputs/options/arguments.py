@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, Literal, Self
 
@@ -153,6 +154,12 @@ class ProblemOptions:
         return Censoring(None if isinstance(self.censoring, bool) else self.censoring)
 
     @property
+    def changes(self) -> tuple[Any, ...]:
+        """The times at which the censoring coefficients change, however they were given."""
+        given = self.censoring_model.changes_at
+        return () if given is None else given if isinstance(given, tuple) else (given,)
+
+    @property
     def baseline(self) -> Weighting:
         """The baseline weighting options."""
         return self.weighting or Weighting()
@@ -257,6 +264,9 @@ class ProblemOptions:
             and all(is_number(factor) and factor > 0 for factor in factors)
         ):
             problems.append(f"dropout_factor must be {arms} positive numbers, control first.")
+        times = self.changes
+        if not all(is_number(x) and x > y for y, x in itertools.pairwise((0, *times))):
+            problems.append(f"changes_at cannot be {times!r}. Give positive times in rising order.")
         return problems
 
     def _conflicts(self) -> list[str]:
@@ -270,7 +280,16 @@ class ProblemOptions:
         usual = self.estimator == ESTIMATORS[0] and self.ties == "breslow"
         by_arm = method.weigh_propensity or method.censoring_by_arm or method.tilt_by_arm
         modelling = " and ".join(x for x in ESTIMATORS if estimator_named(x).models_outcome)
+        model = self.censoring_model
+        varying = model.visits is not None or model.switch is not None or bool(self.changes)
         rules = {
+            "visits, switch and changes_at work through censoring weights, which the standardized "
+            "estimator does not have. Use estimator='augmented' or the default.": (
+                varying and outcome is None and not method.adjust_censoring
+            ),
+            "visit_time names a column of the visits. Give visits (--visits), or leave it out.": (
+                model.visit_time is not None and model.visits is None
+            ),
             "Name the time and event columns with time (--time) and event (--event).": (
                 outcome is None and (self.time is None or self.event is None)
             ),

@@ -2,11 +2,21 @@
 
 import dataclasses
 import functools
-from collections.abc import Collection, Sequence
-from typing import Literal
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+from typing import Any, Literal
 
 from tada_jax.inputs.options.declaration import documented, option
-from tada_jax.inputs.options.kinds import COLUMN, COVARIATES, PER_ARM, SWITCH, Covariates, one_of
+from tada_jax.inputs.options.kinds import (
+    COLUMN,
+    COVARIATES,
+    PER_ARM,
+    SWITCH,
+    TIMES,
+    Covariates,
+    Kind,
+    one_of,
+)
 
 CAPPED = ("final", "participation", "propensity", "censoring")
 OUTCOMES = ("continuous", "binary", "count")
@@ -56,6 +66,37 @@ class Censoring:
         PER_ARM,
         in_studies=True,
     )
+    visits: Any = option(
+        None,
+        "A table or file of covariates that are measured again, with a row per patient and visit, "
+        "or in ADaM's long form. It is joined on `id`.",
+        Kind(Path, "FILE"),
+        panel="Files",
+        not_in_studies="Give the study a marker, and use the method 'visits'.",
+    )
+    visit_time: str | None = option(
+        None, "The visits' column of times, unless that is ADY.", COLUMN, panel="Columns"
+    )
+    switch: str | None = option(
+        None,
+        "A column of the times at which patients switched treatment, blank for the others. They "
+        "are censored then, and weighted for.",
+        COLUMN,
+        panel="Columns",
+        not_in_studies="A study's dropout can stand for a switch: see censoring.treatment.",
+    )
+    changes_at: float | Sequence[float] | None = _model(
+        None,
+        "Times after which the censoring model has new coefficients.",
+        TIMES,
+        key="censoring_changes_at",
+        in_studies=True,
+        of_censoring_weights=True,
+    )
+
+    def __post_init__(self) -> None:
+        if isinstance(self.changes_at, Iterable) and not isinstance(self.changes_at, str):
+            object.__setattr__(self, "changes_at", tuple(self.changes_at))
 
 
 @documented

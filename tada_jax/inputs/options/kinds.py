@@ -95,6 +95,7 @@ LEVEL = Kind(metavar="LEVEL")
 LEVELS = Kind(list[str], "LEVEL[,LEVEL]", parse=lambda given, flag: given or None)
 COVARIATES = Kind(str, "A,B", list[str], parse_names)
 COLUMNS = Kind(str, "A,B", parse=parse_names)
+TIMES = Kind(str, "365,730", list[float], parse_numbers)
 PER_ARM = Kind(str, "CONTROL,TREATED", list[float], parse_numbers)
 TIME = such_that(
     lambda time: "timedelta" not in type(time).__name__ and is_number(time) and time > 0,

@@ -41,7 +41,7 @@ class Selection(NamedTuple):
 
 def _roles(trial: pd.DataFrame, options: ProblemOptions) -> dict[str, Any]:
     named = {"time": options.time, "event": options.event, "treatment": options.treatment}
-    named |= {"id": options.id}
+    named |= {"id": options.id, "switch": options.censoring_model.switch}
     named |= {"dropout": options.censoring_model.dropout, "weights": options.baseline.own}
     if options.outcome is not None:
         named |= {"outcome": options.outcome.column, "exposure": options.outcome.exposure}
@@ -76,7 +76,7 @@ def select_rows(
     if roles.get("treatment") in strata:
         raise OptionError("Strata of the treatment leave nothing to compare. Choose other columns.")
     predictors += strata
-    for role in {"time", "event", "outcome"} & set(roles):
+    for role in {"time", "event", "outcome", "switch"} & set(roles):
         if roles[role] in predictors:
             raise OptionError(
                 f"Column '{roles[role]}' is the {role}, so it cannot also be a baseline covariate. "
@@ -92,7 +92,9 @@ def select_rows(
             f"Left out {np.sum(~compared):,} patients in arms other than the two compared."
         )
 
-    required = [column for role, column in roles.items() if role != "dropout"] + predictors
+    required = [
+        column for role, column in roles.items() if role not in ("dropout", "switch")
+    ] + predictors
     gaps = {column: columns.is_missing(trial[column]) & compared for column in required}
     incomplete = np.any(list(gaps.values()), axis=0)
     if incomplete.any():

@@ -1,0 +1,66 @@
+"""The censoring model's coefficients, with Wald limits from its information."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from tada_jax.analysis.diagnostics import run_once
+from tada_jax.analysis.result import Result
+from tada_jax.estimators.problem import Problem, censoring_counts
+from tada_jax.inference.intervals import Limits
+from tada_jax.inference.programs import program
+from tada_jax.numerics.newton import solve_linear
+from tada_jax.numerics.spells import Spells
+from tada_jax.survival.spell_cox import information
+from tada_jax.survival.timeline import Timeline
+
+_COLUMNS = ["arm", "term", "coefficient", "hazard_ratio", "per_sd", "standard_error", "low", "high"]
+_UNBOUNDED = 100
+"""With a standard error of so many per SD, a coefficient is on its way to infinity."""
+
+
+@program("the censoring model")
+def _variances(
+    spells: Spells | None, terms: Array, follow_up: list[Array], coefficients: Array, ties: str
+) -> Array:
+    """0 for a coefficient that the data do not determine."""
+    time, row, dropout, counts = follow_up
+    timeline, zeros = Timeline.of(time, row < 0), jnp.zeros_like(time)
+    spells = spells or Spells(jnp.arange(len(time)), zeros, timeline.end, zeros, terms, 1, 0)
+
+    def one(counts: Array, coefficients: Array) -> Array:
+        matrix, size = information(spells, dropout, counts, timeline, ties, coefficients)
+        units = jnp.eye(len(size), dtype=size.dtype)
+        return jnp.diagonal(jax.vmap(solve_linear, (None, 0, None))(matrix, units, size))
+
+    return jax.vmap(one)(counts, coefficients)
+
+
+def _spreads(problem: Problem) -> np.ndarray:
+    """Each term's SD: over the patients, or over the spells of its period."""
+    if (spells := problem.spells) is None:
+        return np.asarray(problem.censoring_terms, float).std(axis=1)
+    each = np.split(np.asarray(spells.terms, float), spells.periods)
+    inside = (np.asarray(spells.period) == k for k in range(spells.periods))
+    pairs = zip(each, inside, strict=True)
+    return np.concatenate([x[:, own].std(axis=1) if own.any() else 0 * x[:, 0] for x, own in pairs])
+
+
+def censoring_model(result: Result) -> pd.DataFrame:
+    """A row per term and model."""
+    inputs, problem, fitted = result.inputs, result.problem, result.weights.coefficients.censoring
+    if fitted is None or not (names := inputs.terms["censoring"]):
+        return pd.DataFrame([], columns=_COLUMNS)
+    fitted, spread = np.asarray(fitted)[:, : len(names)], _spreads(inputs.problem)
+    follow_up = [problem.time, problem.row, problem.dropout, censoring_counts(problem, np)]
+    given = problem.spells, problem.censoring_terms, follow_up, fitted, problem.method.ties
+    error = np.sqrt(np.abs(run_once(result, _variances, *given), dtype=float))
+    error = np.where((error > 0) & (error * spread < _UNBOUNDED), error, np.nan)
+    _, low, high, _ = Limits.around(fitted := fitted.astype(float), error, result.options.level)
+    ratio, low, high = np.exp(np.minimum([fitted, low, high], 700))
+    models = inputs.arms if len(fitted) > 1 else ["all"]
+    labels = np.repeat(models, len(names)).tolist(), names * len(models)
+    figures = map(np.ravel, (fitted, ratio, fitted * spread, error, low, high))
+    return pd.DataFrame(dict(zip(_COLUMNS, (*labels, *figures), strict=True)))

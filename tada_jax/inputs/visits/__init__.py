@@ -1,0 +1,1 @@
+"""Covariates that are measured again during the trial."""

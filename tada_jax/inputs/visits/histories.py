@@ -1,0 +1,248 @@
+"""Each patient's covariates over time: the baseline, and then each change."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tada_jax.errors import DataError, OptionError, listed
+from tada_jax.files.attributes import of_columns
+from tada_jax.inputs.options.arguments import ProblemOptions
+from tada_jax.inputs.spells import BASELINE, Visits
+from tada_jax.inputs.trial import columns
+from tada_jax.inputs.trial.covariates import matching_of
+from tada_jax.inputs.trial.repeats import CHECKED, check_repeats
+from tada_jax.inputs.trial.selection import Selection
+from tada_jax.inputs.trial.terms import Terms, columns_of, model_terms
+from tada_jax.inputs.visits.table import VisitTable, read_visits, usual_id
+from tada_jax.names import find_column, label, match_column
+from tada_jax.survival.timeline import tie_slack
+
+_ROLE = "censoring covariate"
+
+
+class History(NamedTuple):
+    """One covariate, by patient and then by time, with rows as in the table of visits."""
+
+    patient: np.ndarray
+    time: np.ndarray
+    rows: np.ndarray
+    values: pd.Series
+
+    def only(self, wanted: np.ndarray) -> "History":
+        """Some of the entries, by a mask or by their positions."""
+        patient, time, rows = (x[wanted] for x in self[:3])
+        return History(patient, time, rows, self.values.iloc[wanted])
+
+    def repeats(self) -> np.ndarray:
+        """Which entries have the same patient and value as the one before."""
+        numeric = self.values.dtype.kind in "iuf"
+        codes = self.values.to_numpy(float) if numeric else columns.levels(self.values).codes
+        return np.append(False, (np.diff(self.patient) == 0) & (np.diff(codes) == 0))[: len(codes)]
+
+    def baseline(self) -> "History":
+        """Each patient's last entry at or before time 0."""
+        early = self.only(self.time <= 0)
+        return early.only(np.diff(early.patient, append=-1) != 0)
+
+
+class VisitCounts(NamedTuple):
+    """The covariates that come from the visits, and the visits used and ignored."""
+
+    covariates: list[str]
+    used: int
+    late: int
+
+
+def _history(table: VisitTable, name: Any, options: ProblemOptions, notes: list[str]) -> History:
+    rows, values = table.readings(name)
+    found = History(table.patient[rows], table.time[rows], rows, values)
+    if (untimed := np.isnan(found.time)).any():
+        finding = f"{untimed.sum():,} values of {name} in the visits have no time"
+        if options.missing == "error":
+            raise DataError(
+                f"{finding} (patients {table.named(rows[untimed])}). Fill it in, or leave them out "
+                "with missing='drop' (--missing drop)."
+            )
+        notes.append(f"{finding}, and were left out.")
+    found = found.only(~untimed & (found.patient >= 0))
+    found = found.only(np.lexsort((found.time, found.patient)))
+    again = (np.diff(found.patient, prepend=-1) == 0) & (np.diff(found.time, prepend=np.nan) == 0)
+    if (clash := again & ~found.repeats()).any():
+        raise DataError(
+            f"The visits have two values of {name} for patient "
+            f"{table.named(found.rows[clash], timed=True)}. Keep one for each time, for example "
+            "by filtering on the analysis flag."
+        )
+    opening = (np.diff(found.patient, prepend=-1) != 0) & (found.time == 1) & table.study_days
+    return found._replace(time=np.where(opening, 0, found.time)).only(~again)
+
+
+def _on_rows(history: History, trial: pd.DataFrame) -> pd.Series:
+    """A value for each of the trial's rows, where a history has one entry for a patient at most."""
+    return history.values.set_axis(history.patient).reindex(range(len(trial))).set_axis(trial.index)
+
+
+def _joined(first: pd.Series, second: pd.Series) -> pd.Series:
+    """One after the other. A baseline from the trial must be of the same kind as the visits."""
+    parts = [x for x in (first, second) if len(x)]
+    if len({x.dtype for x in parts}) > 1:
+        numbers = [columns.as_numbers(x) for x in parts]
+        if len({x is None for x in numbers}) > 1:
+            raise DataError(
+                f"{first.name} is a number in one of the trial and the visits, and text in the "
+                "other. Write it alike in both."
+            )
+        parts = [
+            x.astype(object) if y is None else pd.Series(y)
+            for x, y in zip(parts, numbers, strict=True)
+        ]
+    return pd.concat(parts, ignore_index=True).rename(first.name)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Histories:
+    """The visits of a trial.
+
+    Attributes:
+        trial, options: with the baseline values as further columns, and the identifier named.
+        each: by the trial's name for the covariate.
+    """
+
+    table: VisitTable
+    trial: pd.DataFrame
+    options: ProblemOptions
+    each: dict[Any, History]
+
+    @classmethod
+    def of(cls, trial: pd.DataFrame, options: ProblemOptions, notes: list[str]) -> "Histories":
+        """Read and check the visits."""
+        model = options.censoring_model
+        frame = read_visits(model.visits)
+        notes += frame.attrs.get("tada_notes", ())
+        options = dataclasses.replace(options, id=options.id or usual_id(trial, frame))
+        ids = trial[find_column(options.id, trial.columns, "id")]
+        check_repeats(trial, np.ones(len(trial), bool), trial, ids.name, notes)
+        table = VisitTable.of(frame, ids, model.visit_time)
+        names = {match_column(x, trial.columns) or x: x for x in table.covariates}
+        every = pd.DataFrame(columns=list(dict.fromkeys([*trial.columns, *names])))
+        wanted = columns_of(model.covariates or (), every, _ROLE).values()
+        if not (varying := [x for x in dict.fromkeys(wanted) if x in names]):
+            raise OptionError(
+                "No censoring covariate comes from the visits. Name them in censoring "
+                f"(--censoring). The visits have {listed(table.covariates)}."
+            )
+        used = np.unique(np.concatenate([table.readings(names[x]).rows for x in varying]))
+        # Rows that were analysed before have lost some of the visits' patients.
+        if len(unknown := used[table.patient[used] < 0]) and CHECKED.keys() - trial.attrs.keys():
+            raise DataError(
+                f"The visits have patients who are not in the trial: {ids.name} "
+                f"{table.named(unknown)}. Correct the identifiers, or remove those rows."
+            )
+        each = {x: _history(table, names[x], options, notes) for x in varying}
+        return cls(table, cls._with_baselines(trial, frame, each, notes), options, each)._checked(
+            ids
+        )
+
+    @staticmethod
+    def _with_baselines(
+        trial: pd.DataFrame, frame: pd.DataFrame, each: dict[Any, History], notes: list[str]
+    ) -> pd.DataFrame:
+        whole, labels = trial.copy(deep=False), of_columns(frame)
+        for name, history in each.items():
+            baseline = _on_rows(history.baseline(), trial)
+            if name not in trial.columns:
+                whole[name] = baseline
+            elif (gaps := columns.is_missing(trial[name]) & baseline.notna().to_numpy()).any():
+                both = _joined(trial[name][~gaps], baseline[gaps])
+                whole[name] = both.iloc[np.argsort(np.argsort(gaps, kind="stable"))].set_axis(
+                    trial.index
+                )
+                notes.append(f"{gaps.sum():,} missing values of {name} were taken from the visits.")
+        for kind, entries in labels.items():
+            own = {name: x for name, x in entries.items() if name in each and name not in trial}
+            whole.attrs[kind] = own | trial.attrs.get(kind, {})
+        return whole
+
+    def _checked(self, ids: pd.Series) -> "Histories":
+        """Refuse a patient of the arms compared who has no baseline, unless such are dropped."""
+        options, compared = self.options, np.ones(len(ids), bool)
+        if options.treatment is not None:
+            arms = self.trial[find_column(options.treatment, self.trial.columns, "treatment")]
+            compared = columns.arms(arms, options.treated, options.control).codes < 2
+        for name in self.each if options.missing == "error" else ():
+            if (lacking := columns.is_missing(self.trial[name]) & compared).any():
+                raise DataError(
+                    f"{lacking.sum():,} patients have no baseline of {name}, at or before time 0: "
+                    f"{ids.name} {listed(map(label, ids[lacking]), 5)}. Add one, or drop those "
+                    "patients with missing='drop' (--missing drop)."
+                )
+        return self
+
+    def _during(
+        self, rows: Selection, time: np.ndarray, notes: list[str]
+    ) -> tuple[dict[Any, History], VisitCounts]:
+        """The entries within follow-up, with patients numbered among the rows analysed."""
+        position, ends = np.cumsum(rows.kept) - 1, time - tie_slack(time, time.max(), np)
+        each, seen = {}, []
+        for name, history in self.each.items():
+            history = history.only(rows.kept[history.patient])
+            history = history._replace(patient=position[history.patient])
+            each[name] = history.only((history.time < ends[history.patient]) | (history.time <= 0))
+            seen.append(pd.DataFrame({"patient": history.patient, "time": history.time}))
+        visits = pd.concat(seen).drop_duplicates()
+        when = visits["time"].to_numpy()
+        late = int(np.sum((when > 0) & (when >= ends[visits["patient"]])))
+        if late:
+            check = " Check that the visits have the trial's unit of time." * (
+                2 * late > np.sum(when > 0)
+            )
+            notes.append(
+                f"{late:,} of {len(visits):,} visits were at or after the end of their patient's "
+                f"follow-up, and were ignored.{check}"
+            )
+        elif when.max() < np.quantile(time, 0.9) / 6:
+            notes.append(
+                f"The last visit is at time {when.max():g}, and follow-up lasts until "
+                f"{time.max():g}. Check that the visits have the trial's unit of time."
+            )
+        return each, VisitCounts(list(map(str, each)), len(visits) - late, late)
+
+    def terms(
+        self, rows: Selection, time: np.ndarray, notes: list[str]
+    ) -> tuple[Terms, Visits | None, VisitCounts]:
+        """The censoring model's terms at baseline, and at each change if there is any."""
+        each, counts = self._during(rows, time, notes)
+        patients, changes = len(rows.frame), {}
+        for name, history in each.items():
+            own = history.baseline()
+            others = np.setdiff1d(np.arange(patients), own.patient)
+            later = history.only(history.time > 0)
+            values = _joined(rows.frame[name].iloc[others], _joined(own.values, later.values))
+            patient = np.concatenate([others, own.patient, later.patient])
+            start = np.append(np.full(patients, BASELINE), later.time)
+            whole = History(patient, start, patient, values).only(
+                np.argsort(patient, kind="stable")
+            )
+            changes[name] = whole.only(~whole.repeats())
+        # A whole number that sorts by patient and then by time, to carry each value forward.
+        times = np.unique(np.concatenate([x.time for x in changes.values()]))
+        keys = {
+            k: x.patient * len(times) + np.searchsorted(times, x.time) for k, x in changes.items()
+        }
+        key = np.unique(np.concatenate(list(keys.values())))
+        patient, start, given = (
+            key // len(times),
+            times[key % len(times)],
+            rows.covariates["censoring"],
+        )
+        used = list(dict.fromkeys(columns_of(given, rows.frame, _ROLE).values()))
+        frame = rows.frame[used].iloc[patient].reset_index(drop=True)
+        for name, history in changes.items():
+            latest = np.searchsorted(keys[name], key, "right") - 1
+            frame[name] = history.values.iloc[latest].set_axis(frame.index)
+        frame.attrs = of_columns(rows.frame) | matching_of(rows.frame)
+        names, values = model_terms(given, frame, _ROLE, notes)
+        visits = Visits(patient, start, values) if len(key) > patients else None
+        return Terms(names, values[:, start == BASELINE]), visits, counts
