@@ -82,5 +82,5 @@ def log_curves(runtime: Runtime, family: Family, theta: np.ndarray, u: np.ndarra
     def work(rows: np.ndarray) -> tuple[Array, Array]:
         return _read(_EFFORT, family, theta[rows // pieces], u[rows % len(u)])
 
-    found = _in_blocks(runtime, work, curves * pieces, _lanes(runtime, 128))
+    found = _in_blocks(runtime, work, curves * pieces, _lanes(runtime, 256))
     return np.reshape(found, (2, curves, -1))[..., :times]

@@ -26,9 +26,18 @@ def _signs(found: Extrapolated, arm: object) -> np.ndarray:
     return np.eye(len(arms))[found.result.position(arm)]
 
 
+def _past_kinks(probe: Probe, methods: list[str]) -> np.ndarray:
+    """The derivatives under a smoothed cap; NaN without a cap, and for finite steps."""
+    found, published = np.full(len(methods), np.nan), probe.moments.published
+    for i, method in enumerate(methods if probe.result.uncapped else ()):
+        if method.startswith("derivative"):
+            found[i] = probe.influences[1] @ (probe.moved({i: published[i] + 1}) - published)
+    return found
+
+
 def _slopes(one: Distribution, span: Span, signs: np.ndarray) -> tuple[np.ndarray, dict[str, str]]:
     def means(theta: np.ndarray, cohort: Cohort | None = None) -> np.ndarray:
-        return tables.contrasted(tables.areas(one.curves_of(theta, cohort), span), signs)[:, 0]
+        return tables.contrasted(one.means_of(one.curves_of(theta, cohort), span), signs)[:, 0]
 
     values, names = means(one.nudged()), one.result.inputs.moments.names
     if not np.isfinite(values).all():
@@ -36,6 +45,7 @@ def _slopes(one: Distribution, span: Span, signs: np.ndarray) -> tuple[np.ndarra
     request = Request("rmst", "extrapolated mean", one.along(slopes_of(values)), "")
     probe = Probe(one.result, request)
     slopes, methods = slopes_by_statistic(probe)
+    wider = _past_kinks(probe, methods) - slopes
     for name, (field, sign) in one.cohort.sources.items() if one.cohort else ():
         assert one.cohort is not None
         ends = getattr(one.cohort, field) + np.array([-_STEP, _STEP])
@@ -43,7 +53,12 @@ def _slopes(one: Distribution, span: Span, signs: np.ndarray) -> tuple[np.ndarra
         cohorts = (dataclasses.replace(one.cohort, **{field: end}) for end in ends)
         low, high = (means(one.joined("theta")[None], cohort)[0] for cohort in cohorts)
         slopes[names.index(name)] += sign * (high - low) / (ends[1] - ends[0])
-    return slopes, gradients(probe, (slopes, methods)).details["notes"]
+    notes = gradients(probe, (slopes, methods)).details["notes"]
+    changes = np.nan_to_num(np.abs([slopes, wider]) * one.result.inputs.moments.scales)
+    for i in np.flatnonzero(changes[1] > np.maximum(changes[0] / 4, changes[0].max() / 20)):
+        kinked = f"the cap has kinks, and over a wider step it is about {slopes[i] + wider[i]:.3g}"
+        notes[names[i]] = "; ".join(filter(None, [notes.get(names[i]), kinked]))
+    return slopes, notes
 
 
 def mean_gradients(found: Extrapolated, span: Span, arm: object = None) -> pd.DataFrame:

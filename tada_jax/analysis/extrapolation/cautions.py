@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from tada_jax.analysis.extrapolation.distribution import Distribution
+from tada_jax.analysis.extrapolation.distribution import NORMAL_DRAWS, Distribution
 from tada_jax.analysis.extrapolation.run import Extrapolated
 from tada_jax.errors import listed
 
@@ -13,16 +13,17 @@ _FEW_EVENTS, _MANY_RESAMPLES = 10, 0.025
 
 
 def _of_models(one: Distribution) -> Iterator[str]:
-    usable = one.result.usable_resamples
-    for model in one.models:
+    usable = NORMAL_DRAWS if one.by_sandwich else one.result.usable_resamples
+    kind = "draws from the sandwich" if one.by_sandwich else "resamples"
+    for model, fitted in zip(one.models, one.usable(), strict=True):
         where = f" of arm{'s' * (len(model.arms) > 1)} {one.label(model)}"
         subject = f"The {model.family.title} model{where * (len(one.result.arms) > 1)}"
         if model.failure is not None:
             yield f"{subject} {model.failure.cause}."
             continue
-        if (failed := usable - np.sum(~np.isnan(model.draws[:, 0]))) > _MANY_RESAMPLES * usable:
+        if (failed := usable - fitted) > _MANY_RESAMPLES * usable:
             yield (
-                f"{subject} has no usable fit in {failed:,} of {usable:,} resamples. They are left "
+                f"{subject} has no usable curve in {failed:,} of {usable:,} {kind}. They are left "
                 "out, so its intervals may be too narrow. Prefer a simpler distribution."
             )
         if model.at_boundary > _MANY_RESAMPLES * usable:
@@ -45,6 +46,11 @@ def _of_settings(found: Extrapolated) -> Iterator[str]:
         yield (
             f"until is {settings.until:g}, and follow-up lasts until {last:g}, so nothing is "
             "extrapolated. Give it in the trial's own unit of time."
+        )
+    if found.cohort is not None and found.result.options.target_error:
+        yield (
+            "The life table's floor takes the target's age and sex as exact, so the intervals lack "
+            "that part of its sampling error. With a small target, try other values of age (--age)."
         )
     if last / settings.year < 0.35:
         yield (

@@ -87,7 +87,7 @@ class Curve:
         family = self.model.family
         return family.endless(of_arm(family, self.theta, self.arm)) & (not ends)
 
-    def _panels(self, end: float, split: float) -> np.ndarray:
+    def _panels(self, end: float, splits: list[float]) -> np.ndarray:
         """Edges in log time: close among the events and just after, and ever wider far away."""
         events = np.log(self.exposure.event_times[self.exposure.event_times > 0])
         last = math.log(self.exposure.end)
@@ -99,21 +99,22 @@ class Curve:
             events.max(initial=first) + 0.01 * 1.5 ** np.arange(9),
             last + 6 + np.cumsum(0.25 * 1.3 ** np.arange(75)),
             np.log(self.cohort.birthdays) if self.cohort else [],
-            [math.log(split)],
+            splits,
         ]
         return np.unique(np.minimum(np.concatenate(marks), end))
 
-    def mean(self, span: Span, split: float) -> np.ndarray:
-        """Two columns: the area under the discounted curve, and the part of it after `split`."""
+    def mean(self, span: Span, shared: float) -> np.ndarray:
+        """Columns: the discounted area, its part after the follow-up, and that after `shared`."""
         if not self._known.any():
-            return np.full((len(self.theta), 2), np.nan)
+            return np.full((len(self.theta), 3), np.nan)
         end = min(span.horizon, 60 / span.decay if span.decay else math.inf)
-        edges = self._panels(math.log(end), split)
+        splits = [math.log(self.exposure.end), math.log(shared or self.exposure.end)]
+        edges = self._panels(math.log(end), splits)
         half = np.diff(edges)[:, None] / 2
         u, weights = (edges[:-1, None] + half * (_NODES + 1)).ravel(), (half * _WEIGHTS).ravel()
         logs = self.log_survival(u) + u - span.decay * np.exp(np.minimum(u, _FARTHEST))
         heights = np.exp(np.minimum(logs, _FARTHEST))
-        areas = heights @ np.column_stack([weights, weights * (u > math.log(split))])
+        areas = heights @ np.column_stack([weights, *(weights * (u > x) for x in splits)])
         return np.where(self.endless(span)[:, None], np.inf, areas)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.special import ndtri
 
 from tada_jax.analysis import readings
 from tada_jax.analysis.extrapolation.curves import Curve
@@ -13,9 +14,11 @@ from tada_jax.analysis.extrapolation.models import STEP, Model
 from tada_jax.analysis.result import Result
 from tada_jax.inference.intervals import Limits
 from tada_jax.inputs.extrapolation.cohort import Cohort
+from tada_jax.inputs.extrapolation.settings import Span
 from tada_jax.measures.linear import LinearInSums
 from tada_jax.survival.parametric.base import Family
 
+NORMAL_DRAWS = 1024
 ENOUGH_RESAMPLES = 100
 """With fewer, the criterion's penalty comes from the sandwich."""
 
@@ -27,6 +30,7 @@ class Distribution:
     result: Result
     models: list[Model]
     cohort: Cohort | None
+    _last_means: dict[Span, np.ndarray] = dataclasses.field(default_factory=dict)
 
     @property
     def family(self) -> Family:
@@ -76,10 +80,35 @@ class Distribution:
 
     @functools.cached_property
     def varied(self) -> np.ndarray:
-        """The sample's parameters, and then those that `limits` needs."""
-        if self.by_sandwich:
-            return self.nudged()
-        return np.vstack([self.joined("theta"), self.joined("draws")])
+        """The sample's parameters, and then each draw's."""
+        draws = self._normal_draws() if self.by_sandwich else self.joined("draws")
+        return np.vstack([self.joined("theta"), draws])
+
+    def _normal_draws(self) -> np.ndarray:
+        """From the sandwich. The delta method would miss floors, far tails and infinite means."""
+        from scipy.stats import qmc
+
+        values, vectors = np.linalg.eigh(self.sandwich)
+        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        points = qmc.Sobol(len(root), scramble=False).random(NORMAL_DRAWS) + 0.5 / NORMAL_DRAWS
+        draws = self.joined("theta") + ndtri(points) @ root @ self.axes.T
+        return np.hstack([model.valid(own) for model, own in self._parts(draws)])
+
+    def means_of(self, curves: list[Curve], span: Span) -> np.ndarray:
+        """`Curve.mean` with the shortest follow-up, of shape `(curves, arms, 3)`."""
+        shared = min(curve.exposure.end for curve in curves)
+        return np.stack([curve.mean(span, shared) for curve in curves], axis=1)
+
+    def means(self, span: Span) -> np.ndarray:
+        """The same for `varied`. Arms and their difference are usually asked for in turn."""
+        if (found := self._last_means.get(span)) is None:
+            self._last_means.clear()
+            found = self._last_means[span] = self.means_of(self.curves_of(self.varied), span)
+        return found
+
+    def usable(self) -> list[int]:
+        """For each model, the number of draws behind its limits."""
+        return [int(np.sum(~np.isnan(own[1:, 0]))) for _, own in self._parts(self.varied)]
 
     def along(self, direction: np.ndarray) -> LinearInSums:
         """The first-order change in `direction · z`, as a function of the risk sums."""
@@ -122,19 +151,17 @@ class Distribution:
         pairs = zip(self.models, variances, strict=True)
         return [np.nan if x.failure else x.events * float(own.sum()) for x, own in pairs]
 
-    def errors(self, values: np.ndarray) -> np.ndarray:
-        """The sandwich standard errors of values with a row for each of `nudged`."""
-        slopes = slopes_of(values)
-        with np.errstate(invalid="ignore", over="ignore"):
-            return np.sqrt(np.abs(np.einsum("i...,ij,j...->...", slopes, self.sandwich, slopes)))
-
     def limits(self, values: np.ndarray, log: bool = False) -> Limits:
-        """The limits of values, or of logarithms, with a row for each of `varied`."""
-        level = self.result.options.level
-        if self.by_sandwich:
-            return Limits.around(values[0], self.errors(values), level)
+        """The percentiles of values, or of logarithms, with a row for each of `varied`."""
         with np.errstate(over="ignore"):
-            return Limits.percentile(values[1:], log, level)
+            return Limits.percentile(values[1:], log, self.result.options.level)
+
+    def parameter_limits(self) -> Limits:
+        """The sandwich's need no draws."""
+        if not self.by_sandwich:
+            return self.limits(self.varied)
+        error = np.sqrt(np.diagonal(self.covariance()))
+        return Limits.around(self.joined("theta"), error, self.result.options.level)
 
 
 def slopes_of(values: np.ndarray) -> np.ndarray:

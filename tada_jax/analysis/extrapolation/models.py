@@ -97,6 +97,10 @@ class Model:
         """The number observed."""
         return sum(len(arm.event_times) for arm in self.arms)
 
+    def valid(self, draws: np.ndarray) -> np.ndarray:
+        """Rows of parameters, with NaN for those whose survival would rise."""
+        return np.where(self.family.rises(of_arm(self.family, draws, 0))[:, None], np.nan, draws)
+
     def logs(self, theta: np.ndarray, arm: int, u: np.ndarray) -> np.ndarray:
         """log S and log h of one of its arms, for each row of parameters."""
         return log_curves(self.runtime, self.family, of_arm(self.family, theta, arm), u)
@@ -147,7 +151,7 @@ def _in_resamples(model: Model, masses: Masses, starts: np.ndarray) -> Model:
                 peaks.theta[peaks.converged],
                 left[~peaks.converged],
             )
-    draws[family.rises(of_arm(family, draws, 0))] = np.nan
+    draws = model.valid(draws)
     shifts = sum(
         np.einsum("kbn,kzn->bz", np.stack([masses.exits[:, a], masses.events[:, a]]), scores)
         for a, scores in enumerate(map(model.scores, range(2), masses.log_time))

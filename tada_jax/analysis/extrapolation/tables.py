@@ -12,7 +12,6 @@ from tada_jax.analysis.extrapolation.distribution import Distribution
 from tada_jax.analysis.extrapolation.run import Extrapolated
 from tada_jax.analysis.tables import Times, checked_times
 from tada_jax.errors import OptionError
-from tada_jax.inference.intervals import Limits
 from tada_jax.inputs.extrapolation.settings import Span
 from tada_jax.measures.base import treatment_contrast
 
@@ -53,12 +52,11 @@ def contrasted(values: np.ndarray, signs: np.ndarray) -> np.ndarray:
 
 
 def _difference(one: Distribution, values: np.ndarray, signs: np.ndarray, log: bool = False) -> Any:
-    """A resample with infinity in both arms could lie on either side, and counts on both."""
+    """A draw with infinity in both arms could lie on either side, and counts on both."""
     found = contrasted(values, signs)
     open_ = np.isnan(found) & ~np.isnan(values).any(axis=1)
     low, high = (one.limits(np.where(open_, x, found), log) for x in (-np.inf, np.inf))
-    unknown = ~np.isfinite(found[0]) & one.by_sandwich
-    return found[0], np.where(unknown, np.nan, low.low), np.where(unknown, np.nan, high.high)
+    return found[0], low.low, high.high
 
 
 def _of_logs(one: Distribution, logs: np.ndarray) -> list[np.ndarray]:
@@ -84,9 +82,6 @@ def survival(found: Extrapolated, times: Times | None, difference: bool = False)
         values = np.exp(_read(one, lambda curve: curve.log_survival(log_times(chosen))))
         if signs is not None:
             figures.append(_difference(one, values, signs))
-        elif one.by_sandwich:
-            limits = Limits.log_log(values[0], one.errors(values), found.result.options.level)
-            figures.append((values[0], limits.low, limits.high))
         else:
             figures.append((values[0], *one.limits(values)[1:3]))
     if difference:
@@ -119,39 +114,17 @@ def median(found: Extrapolated, difference: bool = False) -> pd.DataFrame:
     return _table(found, "median", (_of_logs(*x) for x in each), arm=found.result.arms)
 
 
-def areas(curves: list[Curve], span: Span, split: float | None = None) -> np.ndarray:
-    """Of shape `(curves, arms, 2)`: each mean, and its part after `split` or its follow-up."""
-    return np.stack([curve.mean(span, split or curve.exposure.end) for curve in curves], axis=1)
-
-
-def _may_be_endless(one: Distribution, span: Span) -> np.ndarray:
-    """For each arm, whether the sandwich's limits of any parameter give an infinite mean."""
-    if not one.by_sandwich:
-        return np.zeros(len(one.result.arms), bool)
-    covariance = np.nan_to_num(one.covariance())
-    slopes = covariance / np.sqrt(np.maximum(np.diagonal(covariance), 1e-300))[:, None]
-    ends = Limits.around(one.joined("theta"), slopes, one.result.options.level)
-    return np.array([x.endless(span).any() for x in one.curves_of(np.vstack(ends[1:3]))])
-
-
 def rmst(found: Extrapolated, span: Span, difference: bool = False) -> pd.DataFrame:
     """A row per distribution and arm, with the share beyond follow-up and the uncapped figure."""
     signs, figures, parts, uncapped = contrast(found) if difference else None, [], [], []
-    split = found.shared_follow_up if difference else None
-    most = -math.expm1(-span.decay * span.horizon) / span.decay if span.decay else span.horizon
     for one, free in zip(found.distributions, found.uncapped.distributions, strict=True):
-        values, endless = areas(one.curves_of(one.varied), span, split), _may_be_endless(one, span)
-        others = areas(free.own_curves, span)
+        values, others = one.means(span), free.means(span)
         if signs is None:
-            low, high = _of_logs(one, np.log(values[..., 0]))[1:]
-            value, high = values[0, :, 0], np.where(endless, np.inf, np.minimum(high, most))
+            figures.append((values[0, :, 0], *one.limits(values[..., 0])[1:3]))
         else:
-            value, low, high = _difference(one, values[..., :1], signs)
-            low = np.where(endless[signs < 0].any() & np.isfinite(low), -np.inf, low)
-            high = np.where(endless[signs > 0].any() & np.isfinite(high), np.inf, high)
+            figures.append(_difference(one, values[..., :1], signs))
             values, others = (contrasted(x, signs)[:, None] for x in (values, others))
-        figures.append((value, low, high))
-        parts.append(values[0])
+        parts.append(values[0][:, [0, 1 + difference]])
         uncapped.append(others[0, :, 0])
     labels = ({} if difference else {"arm": found.result.arms}) | {"horizon": [span.horizon]}
     whole, beyond = np.concatenate(parts).T
@@ -171,7 +144,7 @@ def parameters(found: Extrapolated) -> pd.DataFrame:
     """A row per distribution, model and parameter."""
     parts = []
     for one in found.distributions:
-        error, low, high, _ = one.limits(one.varied)
+        error, low, high, _ = one.parameter_limits()
         figures = {"estimate": one.varied[0], "standard_error": error, "low": low, "high": high}
         parts.append(labels_of(one).assign(**figures))
     return pd.concat(parts, ignore_index=True)
@@ -199,10 +172,12 @@ def ranking(found: Extrapolated) -> pd.DataFrame:
             "log_likelihood": model.log_likelihood,
             "effective_parameters": effective,
             "criterion": 2 * (effective - model.log_likelihood),
-            "resamples": int(np.sum(~np.isnan(model.draws[:, 0]))),
+            "draws": usable,
         }
         for one in found.distributions
-        for model, effective in zip(one.models, one.effective_parameters(), strict=True)
+        for model, effective, usable in zip(
+            one.models, one.effective_parameters(), one.usable(), strict=True
+        )
     ]
     table, models = pd.DataFrame(rows), len(found.distributions[0].models)
     criteria = pd.DataFrame(table["criterion"].to_numpy().reshape(-1, models))

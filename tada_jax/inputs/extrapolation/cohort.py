@@ -160,6 +160,8 @@ def cohort_of(
     sources: dict[str, tuple[str, int]] = {}
     age, sexes = _target_age(inputs, sources) if age is None else age, ["male", "female"]
     both = set(sexes) <= table.keys()
+    if male is not None and "all" in table and not both:
+        notes.append("The life table does not give the rates of both sexes, so male is not used.")
     if male is None:
         male = _target_male(inputs, sources if both else {})
     if both and male is None and "all" not in table:

@@ -11,13 +11,13 @@ from tada_jax.errors import DataError, TadaError, listed
 from tada_jax.inputs.grids import SHEET_WANTED, cells_of, grid_of, is_file
 
 _SEXES = {
-    "male": {"male", "males", "man", "men", "m"},
-    "female": {"female", "females", "woman", "women", "f"},
-    "all": {"all", "both", "total", "persons", "t"},
+    "male": {"male", "males", "man", "men", "m", "mle"},
+    "female": {"female", "females", "woman", "women", "f", "fmle"},
+    "all": {"all", "both", "total", "persons", "t", "btsx"},
 }
 _KINDS = {
-    "qx": {"qx", "nqx", "q", "probability", "prob"},
-    "mx": {"mx", "nmx", "rate", "rates", "hazard"},
+    "qx": {"qx", "nqx", "q", "probability", "prob", "probdeath"},
+    "mx": {"mx", "nmx", "rate", "rates", "hazard", "deathrate"},
 }
 _NO_RATE = {"lx", "dx", "ex", "px", "tx", "survival", "surviving", "expectancy", "population"}
 _NO_RATE |= {"number", "deaths", "cumulative", "se", "lower", "upper"}
@@ -49,14 +49,15 @@ def sex_in(words: set[str]) -> str | None:
 
 
 def _kind(words: set[str]) -> str | None:
-    """`qx` or `mx`; `bare` for a column that is headed by a sex alone."""
+    """`qx` or `mx`; `bare` for a column that is headed by a sex alone, or by `value`."""
     if named := [kind for kind in _KINDS if words & {kind, f"n{kind}"}]:
         return named[0]
     if words & _NO_RATE and not words & {"per"}:
         return None
     if named := [kind for kind, names in _KINDS.items() if words & names]:
         return named[0]
-    return "bare" if sex_in(words) and len(words - {"sexes"}) == 1 else None
+    alone = sex_in(words) and len(words - {"sexes"}) == 1
+    return "bare" if alone or words in ({"value"}, {"obs", "value"}, {"numeric"}) else None
 
 
 def _is_age(words: set[str]) -> bool:
@@ -65,32 +66,62 @@ def _is_age(words: set[str]) -> bool:
 
 def _age(text: str) -> float:
     """The start of `65`, `65-69`, `85+` or `under 1`."""
-    if re.match(r"(?i)(<|under|less than)\s*1\b", text):
+    if re.match(r"(?i)(<|&lt;|under|less than|y_lt)\s*1\b", text):
         return 0.0
-    found = re.match(r"(?i)(?:ages?\s*|>=\s*|≥\s*|\[|y)?(\d{1,3}(?:[.,]\d+)?)(?![\d/]|-\d+-)", text)
+    found = re.match(
+        r"(?i)(?:ages?\s*|>=\s*|≥\s*|\[|y_ge|y)?(\d{1,3}(?:[.,]\d+)?)(?![\d/]|-\d+-)", text
+    )
     return float(found[1].replace(",", ".")) if found else np.nan
+
+
+def _headed_sexes(above: list[list[set[str]]], columns: list[int]) -> list[str]:
+    """The sex over each of some like columns, from the nearest line that names any."""
+    for row in reversed(above):
+        named = {j: sex_in({word for word in cell if len(word) > 1}) for j, cell in enumerate(row)}
+        if headings := {j: sex for j, sex in named.items() if sex}:
+            if len(headings) == len(columns):
+                return list(headings.values())
+            nearest = (max((k for k in headings if k <= j), default=min(headings)) for j in columns)
+            return [headings[k] for k in nearest]
+    return ["all"] * len(columns)
+
+
+def _row_kinds(words: list[list[set[str]]], top: int) -> list[str | None]:
+    """What each row's bare columns hold, as a column of indicators or else the title says."""
+    for column in zip(*words[top + 1 :], strict=True):
+        if {"mx", "qx"} & set(kinds := list(map(_kind, column))):
+            return [None] * (top + 1) + [x if x in _KINDS else None for x in kinds]
+    titled = {_kind(cell) for row in words[:top] for cell in row} & _KINDS.keys()
+    return [titled.pop() if len(titled) == 1 else "bare"] * len(words)
 
 
 def _entries(texts: np.ndarray, values: np.ndarray, places: list[str], name: str) -> pd.DataFrame:
     """A row per rate, with its kind, sex, age and place."""
-    words = [[words_of(cell) for cell in row] for row in texts[:50]]
-    tops = [i for i, row in enumerate(words) if any(map(_is_age, row)) and any(map(_kind, row))]
+    words = [list(map(words_of, row)) for row in texts]
+    tops = [i for i, x in enumerate(words[:50]) if any(map(_is_age, x)) and any(map(_kind, x))]
     if not tops:
         raise DataError(f"No columns of ages and death rates were found in {name}. {_LAYOUT}")
-    top, found = tops[-1], []
-    header = words[top]
-    ages = [j for j, cell in enumerate(header) if _is_age(cell)]
+    # A title can name ages and rates too, and so can a row that says what it holds.
+    top = max(i for i in tops if np.isnan(values[i]).all() or i == tops[0])
+    for below in words[top + 1 : top + 2]:
+        # The sexes may stand beside the age, over a second line that says what the columns hold.
+        if np.isnan(values[top + 1]).all() and any(map(_kind, below)):
+            words[top + 1] = [
+                x if _is_age(x) else y for x, y in zip(words[top], below, strict=True)
+            ]
+            top += 1
+    header, row_kinds, found = words[top], _row_kinds(words, top), []
+    ages, kinds = [j for j, cell in enumerate(header) if _is_age(cell)], list(map(_kind, header))
     sexes = [j for j, cell in enumerate(header) if cell in ({"sex"}, {"gender"})]
-    for j, cell in enumerate(header):
-        if (kind := _kind(cell)) is None:
-            continue
+    for j in (j for j, kind in enumerate(kinds) if kind):
         age = max((k for k in ages if k < j), default=ages[0])
-        above = [x for x in words[top - 1][: j + 1] if x] if top else []
-        own = sex_in(cell) or (sex_in(above[-1]) if above else None) or "all"
+        alike = [k for k, kind in enumerate(kinds) if kind == kinds[j]]
+        own = sex_in(header[j]) or _headed_sexes(words[:top], alike)[alike.index(j)]
         for i in range(top + 1, len(texts)):
-            years, sex = _age(texts[i, age]), sex_in(words_of(texts[i, sexes[0]])) if sexes else own
-            if np.isnan(values[i]).all() and (np.isnan(years) or not texts[i, j]):
-                continue  # A footnote, or a blank line.
+            years, sex = _age(texts[i, age]), sex_in(words[i][sexes[0]]) if sexes else own
+            kind = row_kinds[i] if kinds[j] == "bare" else kinds[j]
+            if not kind or (np.isnan(values[i]).all() and (np.isnan(years) or not texts[i, j])):
+                continue  # Another indicator, a footnote, or a blank line.
             if sex is None:
                 raise DataError(
                     f"{places[i]} of {name} has the sex '{texts[i, sexes[0]]}'. Write 'male', "

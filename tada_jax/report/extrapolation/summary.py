@@ -202,7 +202,7 @@ def sentences(found: Extrapolated) -> Iterator[str]:
     variance = "sandwich" if result.usable_resamples < ENOUGH_RESAMPLES else "bootstrap"
     yield f"Models were ranked by a design-based AIC, with a {variance} variance in its penalty."
     if result.options.variance == "sandwich":
-        yield "Their intervals use the same sandwich and the delta method."
+        yield "Their intervals are percentiles of normal draws, from that sandwich."
     elif result.options.resamples:
         yield "They were fitted again in each resample; fits that failed were left out."
     if found.cohort is not None:

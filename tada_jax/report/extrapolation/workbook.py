@@ -17,7 +17,7 @@ _GUIDE = (
     "Covariance, Cholesky: for each distribution, a matrix over all its parameters. The arms are "
     "correlated, since they share their weights. Column 1 is its first parameter, and so on.",
     "For a normal draw, add the Cholesky factor times independent standard normals to the "
-    "estimates. Or take a row of Draws, which has the resamples themselves; a blank one failed.",
+    "estimates. Or take a row of Draws, which the intervals come from; a blank one failed.",
     "Curves: live formulas, which follow the estimates in Parameters and the times in column A. "
     "They have no life table and no discount.",
     "Survival: the same curves as numbers, with limits, and with any life table.",
@@ -40,7 +40,7 @@ def _matrix(one: Distribution, values: np.ndarray) -> pd.DataFrame:
 
 def _draws(one: Distribution) -> pd.DataFrame:
     names = [" | ".join(row) for row in tables.labels_of(one).itertuples(index=False)]
-    return pd.DataFrame(one.joined("draws"), columns=names)
+    return pd.DataFrame(one.varied[1:], columns=names)
 
 
 def _curves(found: Extrapolated, times: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -84,7 +84,7 @@ def sheets(found: Extrapolated, times: Times | None) -> dict[str, pd.DataFrame]:
         "Knots": tables.knots(found),
         "Covariance": pd.concat(map(_matrix, each, covariances)),
         "Cholesky": pd.concat(map(_matrix, each, map(_cholesky, covariances))),
-        "Draws": draws.set_axis(pd.RangeIndex(1, len(draws) + 1, name="resample")).reset_index(),
+        "Draws": draws.set_axis(pd.RangeIndex(1, len(draws) + 1, name="draw")).reset_index(),
         "Formulas": formulas,
         "Curves": live,
         "Survival": tables.survival(found, chosen),

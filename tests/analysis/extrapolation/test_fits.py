@@ -139,7 +139,7 @@ def test_the_sandwich_and_the_criterion_have_the_exponentials_closed_forms(trial
     assert row["criterion"] == pytest.approx(2 * events * (1 - np.log(rate) + variance))
     reach = stats.norm.ppf(0.975) * variance**0.5
     np.testing.assert_allclose(
-        mean[["low", "high"]].to_numpy(float), np.exp([-reach, reach]) / rate
+        mean[["low", "high"]].to_numpy(float), np.exp([-reach, reach]) / rate, 5e-3
     )
 
 

@@ -77,6 +77,16 @@ def test_an_infinite_mean_is_reported_as_such(trial):
     assert np.isfinite(curves.rmst(1e6)["rmst"]).all()
 
 
+def test_the_sandwich_sees_that_a_mean_and_a_far_tail_may_not_end(trial):
+    curves = point(trial, variance="sandwich").extrapolate("gompertz")
+    shapes = curves.parameters().query("parameter == 'shape'")
+    assert (shapes["low"].to_numpy() < 0).all()
+    assert (shapes["high"].to_numpy() > 0).all()
+    assert np.isposinf(curves.rmst()["high"]).all()
+    assert np.isfinite(curves.rmst()["low"][0])
+    assert (curves.survival(1e4)["high"] > 0.01).all()
+
+
 def test_the_floor_is_the_hazard_of_the_targets_survivors(trial):
     ages = np.arange(101)
     men, women = -np.expm1(-4e-5 * 1.1**ages), -np.expm1(-2e-5 * 1.1**ages)

@@ -13,6 +13,15 @@ MEN, WOMEN = [0.01, 0.02], [0.005, 0.008]
 AS_RATES = {
     "wide": "age,male_mx,female_mx\n60,0.01,0.005\n61,0.02,0.008\n",
     "long": "Sex;Age;Death rate\nF;61;0,008\nM;60;0,01\nF;60;0,005\nM;61;0,02\n",
+    "centred": ",,Males,,,Females\nage,mx,lx,age,mx,lx\n60,0.01,9,60,0.005,9\n"
+    "61,0.02,8,61,0.008,8\n",
+    "two lines": "Exact age,Male,,Female,\n,lx,mx,lx,mx\n60,9,0.01,9,0.005\n61,8,0.02,8,0.008\n",
+    "titled": "Death rates (period 1x1)\n\nYear,Age,Female,Male\n2010,60,0.005,0.01\n"
+    "2010,61+,0.008,0.02\n",
+    "indicators": "Indicator,Age Group,Male,Female\n"
+    "nMx - age-specific death rate between ages x and x+n,60 years,0.01,0.005\n"
+    "nMx - age-specific death rate between ages x and x+n,61+ years,0.02,0.008\n"
+    "lx - number of people left alive at age x,60 years,900,950\n",
     "blocks": "A title\nMales,,,,,Females\nage,mx,qx,lx,,age,mx,qx,lx\n"
     "60,0.01,0.0099,100000,,60,0.005,0.0049,100000\n61+,0.02,1,99000,,61+,0.008,1,99500\n"
     "Source: x\n",
@@ -38,6 +47,10 @@ def test_layouts(text, tmp_path):
     assert set(table) == {"male", "female"}
     np.testing.assert_allclose([table[sex].hazards for sex in ("male", "female")], expected)
     assert table["male"].ages.tolist() == [60, 61]
+
+
+def test_a_title_can_name_the_sex(tmp_path):
+    assert set(read("Life table, Males\n\nAge,mx,qx\n60,0.01,0.01\n", tmp_path)) == {"male"}
 
 
 def test_an_abridged_table_spreads_each_probability_over_its_years(tmp_path):
