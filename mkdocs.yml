@@ -34,6 +34,7 @@ nav:
       - targets.md
       - comparisons.md
       - effects.md
+      - visits.md
       - extrapolation.md
       - reports.md
       - sensitivity.md

@@ -15,6 +15,7 @@ from scipy import stats
 import tada_jax as tada
 from benchmarks import pages
 from benchmarks.processes import timed
+from tada_jax.api.extrapolation import extrapolated_of
 
 PAGE = "extrapolation.md"
 TRUTHS = {
@@ -83,24 +84,22 @@ def coverage(replicates: int = 400) -> None:
     pages.publish(PAGE, "coverage", f"{pages.table(header, rows)}\n\n{note}")
 
 
-def _first(table: pd.DataFrame, criterion: pd.Series) -> str:
-    return table["distribution"][criterion.idxmin()]
+def _by_aic(ideal: pd.DataFrame) -> str:
+    fit = tada.transport(ideal, time="time", event="event", censoring=False, bootstrap=0)
+    models = [x.models[0] for x in extrapolated_of(fit.extrapolate()).distributions]
+    return models[np.nanargmin([len(x.theta) - x.log_likelihood for x in models])].family.name
 
 
-def ranking(replicates: int = 300) -> None:
+def ranking(replicates: int = 200) -> None:
     """One arm: the design-based criterion under weights, against AIC on an ideal trial."""
     hits, columns = [], {"time": "time", "event": "event"}
     for number, name in enumerate(TRUTHS):
         for seed in range(replicates):
             trial = draw(name, [1, number, seed], PER_ARM, arms=1)
             fit = tada.transport(trial, TARGET, truncate=1, bootstrap=100, seed=seed, **columns)
-            table = fit.extrapolate().ranking()
-            picks = [_first(table, table["criterion"])]
+            picks = [fit.extrapolate().ranking()["distribution"][0]]
             for n in (round(fit.ess), PER_ARM):
-                ideal = draw(name, [2, number, seed], n, arms=1, ideal=True)
-                fit = tada.transport(ideal, censoring=False, bootstrap=0, **columns)
-                table = fit.extrapolate().ranking()
-                picks.append(_first(table, table["parameters"] - table["log_likelihood"]))
+                picks.append(_by_aic(draw(name, [2, number, seed], n, arms=1, ideal=True)))
             hits.append(np.array(picks) == name)
         print(name, np.mean(hits[-replicates:], axis=0), file=sys.stderr)
     each = np.reshape(hits, (len(TRUTHS), replicates, -1))

@@ -16,7 +16,7 @@ import pandas as pd
 
 import tada_jax as tada
 from benchmarks.processes import peak_megabytes, serve, timed
-from benchmarks.trials import COLUMNS, TARGET, resamples, scenario_one
+from benchmarks.trials import COLUMNS, TARGET, resamples, scenario_one, trial_with_visits
 
 
 def _warm_seconds(work: Callable[[], Any], repeats: int) -> float:
@@ -122,6 +122,18 @@ def single_precision() -> dict[str, float]:
     return errors | {
         "log hazard ratio at n = 100,000": abs(single.log_hazard_ratio - double.log_hazard_ratio)
     }
+
+
+def with_visits(n: int, resamples: int) -> list[float]:
+    """The seconds of a whole call, and the process's peak megabytes."""
+    trial, visits = trial_with_visits(n)
+    model = tada.Censoring(["x", "marker"], visits=visits, visit_time="day")
+    options = {"time": "time", "event": "event", "treatment": "arm", "bootstrap": resamples}
+    found, seconds = timed(
+        tada.transport, trial, tada.Target(mean={"x": 0.3}), censoring=model, **options
+    )
+    assert found.to_dict()["bootstrap"]["failed"] == 0
+    return [seconds, peak_megabytes()]
 
 
 def device() -> str:

@@ -56,3 +56,15 @@ def gbsg2_command(folder: Path) -> list[str | Path]:
     options["censoring"] = ",".join(options["censoring"])
     flags = [f"--{name}={value}" for name, value in options.items()]
     return ["fit", folder / "trial.csv", "--target", folder / "target.csv", "--json", *flags]
+
+
+def trial_with_visits(n: int, seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Ten visits for everybody, at times of their own. The last marker predicts who is censored."""
+    rng = np.random.default_rng(seed)
+    x, arm, time = rng.normal(size=n), np.arange(n) % 2, rng.exponential(size=n)
+    days = time[:, None] * np.sort(rng.random((n, 10)), axis=1) * (np.arange(10) > 0)
+    marker = np.cumsum(rng.normal(0, 0.3, (n, 10)), axis=1)
+    event = rng.logistic(size=n) > marker[:, -1] - 0.5 + 0.3 * arm
+    trial = pd.DataFrame({"id": range(n), "time": time, "event": event, "arm": arm, "x": x})
+    visits = {"id": np.arange(n).repeat(10), "day": days.ravel(), "marker": marker.ravel()}
+    return trial, pd.DataFrame(visits).sample(frac=1, random_state=seed)

@@ -70,3 +70,17 @@ def assert_same_fit(fit, expected, tolerance=1e-8):
     known = ~np.isnan(curves)
     assert known.mean() > 0.5
     np.testing.assert_allclose(curves[known], expected.survival[known], 0, tolerance)
+
+
+def make_visits(trial, seed=0):
+    """Five visits each, some after follow-up. The marker is higher for those who are censored."""
+    rng, n = np.random.default_rng(seed), len(trial)
+    days = np.cumsum(rng.integers(1, 4, (n, 5)) * (np.arange(5) > 0), axis=1)
+    marker = np.cumsum(rng.normal(0.2 - 0.3 * trial[["event"]].to_numpy(), 0.6, (n, 5)), axis=1)
+    return pd.DataFrame(
+        {"id": np.arange(n).repeat(5), "day": days.ravel(), "marker": marker.ravel()}
+    )
+
+
+def following(visits, covariates=("age", "marker"), **options):
+    return tada.Censoring(covariates, visits=visits, visit_time="day", **options)

@@ -77,7 +77,6 @@ def _switching(result: Result) -> dict[str, Any]:
     return {
         "effects": side_by_side(result),
         "arms": switch_counts(result),
-        "censoring_model": censoring_model(result),
         "weights": diagnostics.weight_ranges(result, np.append(0, result.regular_times())),
     }
 
@@ -110,6 +109,7 @@ def record(result: Result, times: Times | None) -> dict[str, Any]:
         "capped_from": held and held[0],
         "common_cutoff": cutoff and {"censored": cutoff[0], "time": cutoff[1]},
         "visits": result.inputs.visits and result.inputs.visits._asdict(),
+        "censoring_model": censoring_model(result) if options.beyond_baseline else None,
         "switching": result.inputs.switches and _switching(result),
         "warnings": result.warnings,
     }

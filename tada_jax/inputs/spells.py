@@ -15,7 +15,8 @@ class Visits(NamedTuple):
     """The censoring model's terms, of shape `(terms, visits)`, which hold after each `start`.
 
     Attributes:
-        patient: a position among the patients, each of whom has one visit at `BASELINE`.
+        patient: a position among the patients, each of whom has a first visit at `BASELINE`. A
+            patient's visits come in the order of time.
     """
 
     patient: Any
@@ -29,9 +30,8 @@ class Visits(NamedTuple):
 
     def digest(self, patients: int) -> np.ndarray:
         """A number for each patient that tells different histories apart."""
-        mixed = np.sqrt(np.arange(2, len(self.terms) + 2)) @ self.terms + np.pi
-        order = np.argsort(self.start, kind="stable")
-        return np.bincount(self.patient[order], (mixed * np.sin(self.start))[order], patients)
+        mixed = sum(np.sqrt(k) * term for k, term in enumerate(self.terms, 2)) + np.pi
+        return np.bincount(self.patient, mixed * np.sin(self.start), patients)
 
 
 def spells_of(visits: Visits, changes: Any, order: Any, time: Any, xp: Any) -> Spells:
@@ -41,7 +41,7 @@ def spells_of(visits: Visits, changes: Any, order: Any, time: Any, xp: Any) -> S
     """
     patients, cuts = len(order), xp.asarray(changes, time.dtype)
     row = xp.argsort(order)[visits.patient]
-    by_row = xp.lexsort((visits.start, row))
+    by_row = xp.argsort(row, stable=True)
     row = xp.concatenate([row[by_row], xp.repeat(xp.arange(patients), len(changes))])
     start = xp.concatenate([visits.start[by_row], xp.tile(cuts, patients)])
     merged = xp.lexsort((start, row)) if len(changes) else xp.arange(len(row))

@@ -61,10 +61,7 @@ def model_section(result: Result) -> Section:
     return Section("Censoring model", lines, table)
 
 
-def switching_sections(result: Result, limits: bool) -> list[Section]:
-    """The three analyses, the model and the weights; nothing without a switch."""
-    if result.inputs.switches is None:
-        return []
+def _switching(result: Result, limits: bool) -> Section:
     found = side_by_side(result)
     table = pd.DataFrame({"analysis": found["analysis"].unique()})
     for _, rows in found.groupby("measure", sort=False):
@@ -75,10 +72,19 @@ def switching_sections(result: Result, limits: bool) -> list[Section]:
         f"Switched: {_switched(result)}; {hidden:,} events came after a switch. The weighted "
         "result holds only if the model has all that predicts both a switch and the event."
     )
+    return Section("Switching", [line], table)
+
+
+def sections(result: Result, limits: bool) -> list[Section]:
+    """Any three analyses of switching, the model and the weights; nothing for the usual model."""
+    if not result.options.beyond_baseline:
+        return []
+    model = [model_section(result)] if result.inputs.terms["censoring"] else []
+    if result.inputs.switches is None:
+        return model
     ranges = diagnostics.weight_ranges(result, np.append(0, result.regular_times()))
-    model = model_section(result)
     return [
-        Section("Switching", [line], table),
-        *[model] * (model.table is not None and len(model.table) > 0),
+        _switching(result, limits),
+        *model,
         Section("Final weights of those at risk", table=ranges),
     ]

@@ -105,8 +105,8 @@ def _diagnostics(result: Result) -> list[_Block]:
         weight_plots.weight_histogram,
     )
     if (model := censoring.model_section(result).table) is not None and len(model):
-        # With a switch, the table stands among the results.
-        shown = None if result.inputs.switches else model
+        # Beyond baseline, the table stands among the results.
+        shown = None if result.options.beyond_baseline else model
         caption = "Positive coefficients mark patients who were censored sooner."
         add("Censoring model", caption, weight_plots.censoring_model, shown, len(model))
     if result.outcome is None:

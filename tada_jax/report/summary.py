@@ -189,7 +189,7 @@ def sections(result: Result, times: Times | None = None, warnings: bool = True) 
     """A fit's summary."""
     found = [headline(result), *_effects(result)]
     found += comparison.each_trial(result, _has_limits(result))
-    found += censoring.switching_sections(result, _has_limits(result))
+    found += censoring.sections(result, _has_limits(result))
     found += [_subgroups(result, table) for table in result.subgroups]
     found += [*_arms(result), *_survival(result, times)]
     shown = [Section("Warnings", result.warnings)] * bool(warnings and result.warnings)

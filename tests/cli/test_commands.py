@@ -12,7 +12,15 @@ from benchmarks.r_results import CASES
 from tada_jax.cli.main import main
 from tests.compatibility.calls import HERE
 from tests.compiler import optimised_command
-from tests.trials import make_target, make_trial, reference, resampled_fit
+from tests.trials import (
+    following,
+    make_target,
+    make_trial,
+    make_visits,
+    point,
+    reference,
+    resampled_fit,
+)
 
 FIT = [
     "trial.xpt",
@@ -187,3 +195,14 @@ def test_extrapolate(tada_command, small_fit, tmp_path):
     code, out, _ = tada_command("extrapolate", *FIT, *flags, "--plots", "plots")
     assert f"{curves.survival(5)['survival'][0]:.3f}" in out
     assert {path.name for path in tmp_path.glob("plots/*")} == {"survival.png", "hazards.png"}
+
+
+def test_visits(tada_command, trial):
+    trial = trial.assign(id=range(90))
+    trial.to_csv("trial.csv", index=False)
+    make_visits(trial).to_csv("visits.csv", sep=";", decimal=",", index=False)
+    flags = ["--visits", "visits.csv", "--visit-time", "day", "--censoring", "age,marker"]
+    _, out, _ = tada_command("fit", "trial.csv", *FIT[1:], *flags, "--bootstrap", "0", "--json")
+    expected = point(trial, censoring=following(make_visits(trial)))
+    assert json.loads(out)["log_hazard_ratio"] == pytest.approx(expected.log_hazard_ratio)
+    assert json.loads(out)["visits"]["covariates"] == ["marker"]

@@ -160,6 +160,12 @@ class ProblemOptions:
         return () if given is None else given if isinstance(given, tuple) else (given,)
 
     @property
+    def beyond_baseline(self) -> bool:
+        """Whether the censoring model has visits, switches or coefficients that change."""
+        model = self.censoring_model
+        return model.visits is not None or model.switch is not None or bool(self.changes)
+
+    @property
     def baseline(self) -> Weighting:
         """The baseline weighting options."""
         return self.weighting or Weighting()
@@ -281,11 +287,10 @@ class ProblemOptions:
         by_arm = method.weigh_propensity or method.censoring_by_arm or method.tilt_by_arm
         modelling = " and ".join(x for x in ESTIMATORS if estimator_named(x).models_outcome)
         model = self.censoring_model
-        varying = model.visits is not None or model.switch is not None or bool(self.changes)
         rules = {
             "visits, switch and changes_at work through censoring weights, which the standardized "
             "estimator does not have. Use estimator='augmented' or the default.": (
-                varying and outcome is None and not method.adjust_censoring
+                self.beyond_baseline and outcome is None and not method.adjust_censoring
             ),
             "visit_time names a column of the visits. Give visits (--visits), or leave it out.": (
                 model.visit_time is not None and model.visits is None

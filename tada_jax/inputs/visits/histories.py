@@ -1,6 +1,7 @@
 """Each patient's covariates over time: the baseline, and then each change."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,11 @@ class History(NamedTuple):
         patient, time, rows = (x[wanted] for x in self[:3])
         return History(patient, time, rows, self.values.iloc[wanted])
 
+    @property
+    def keys(self) -> np.ndarray:
+        """Complex numbers, which sort by patient and then by time."""
+        return self.patient + 1j * self.time
+
     def repeats(self) -> np.ndarray:
         """Which entries have the same patient and value as the one before."""
         numeric = self.values.dtype.kind in "iuf"
@@ -55,6 +61,13 @@ class VisitCounts(NamedTuple):
     late: int
 
 
+def _distinct(histories: Iterable[History]) -> tuple[np.ndarray, np.ndarray]:
+    """The patients and times at which any of them has an entry."""
+    keys = np.sort(np.concatenate([x.keys for x in histories]), kind="stable")
+    keys = keys[np.diff(keys, prepend=-1) != 0]
+    return keys.real.astype(int), keys.imag
+
+
 def _history(table: VisitTable, name: Any, options: ProblemOptions, notes: list[str]) -> History:
     rows, values = table.readings(name)
     found = History(table.patient[rows], table.time[rows], rows, values)
@@ -67,7 +80,7 @@ def _history(table: VisitTable, name: Any, options: ProblemOptions, notes: list[
             )
         notes.append(f"{finding}, and were left out.")
     found = found.only(~untimed & (found.patient >= 0))
-    found = found.only(np.lexsort((found.time, found.patient)))
+    found = found.only(np.argsort(found.keys, kind="stable"))
     again = (np.diff(found.patient, prepend=-1) == 0) & (np.diff(found.time, prepend=np.nan) == 0)
     if (clash := again & ~found.repeats()).any():
         raise DataError(
@@ -133,7 +146,7 @@ class Histories:
                 "No censoring covariate comes from the visits. Name them in censoring "
                 f"(--censoring). The visits have {listed(table.covariates)}."
             )
-        used = np.unique(np.concatenate([table.readings(names[x]).rows for x in varying]))
+        used = np.concatenate([table.readings(names[x]).rows for x in varying])
         # Rows that were analysed before have lost some of the visits' patients.
         if len(unknown := used[table.patient[used] < 0]) and CHECKED.keys() - trial.attrs.keys():
             raise DataError(
@@ -190,16 +203,15 @@ class Histories:
             history = history.only(rows.kept[history.patient])
             history = history._replace(patient=position[history.patient])
             each[name] = history.only((history.time < ends[history.patient]) | (history.time <= 0))
-            seen.append(pd.DataFrame({"patient": history.patient, "time": history.time}))
-        visits = pd.concat(seen).drop_duplicates()
-        when = visits["time"].to_numpy()
-        late = int(np.sum((when > 0) & (when >= ends[visits["patient"]])))
+            seen.append(history)
+        patient, when = _distinct(seen)
+        late = int(np.sum((when > 0) & (when >= ends[patient])))
         if late:
-            check = " Check that the visits have the trial's unit of time." * (
+            check = " Check that the visits have the trial's unit of time." * bool(
                 2 * late > np.sum(when > 0)
             )
             notes.append(
-                f"{late:,} of {len(visits):,} visits were at or after the end of their patient's "
+                f"{late:,} of {len(when):,} visits were at or after the end of their patient's "
                 f"follow-up, and were ignored.{check}"
             )
         elif when.max() < np.quantile(time, 0.9) / 6:
@@ -207,7 +219,7 @@ class Histories:
                 f"The last visit is at time {when.max():g}, and follow-up lasts until "
                 f"{time.max():g}. Check that the visits have the trial's unit of time."
             )
-        return each, VisitCounts(list(map(str, each)), len(visits) - late, late)
+        return each, VisitCounts(list(map(str, each)), len(when) - late, late)
 
     def terms(
         self, rows: Selection, time: np.ndarray, notes: list[str]
@@ -217,7 +229,7 @@ class Histories:
         patients, changes = len(rows.frame), {}
         for name, history in each.items():
             own = history.baseline()
-            others = np.setdiff1d(np.arange(patients), own.patient)
+            others = np.flatnonzero(np.bincount(own.patient, minlength=patients) == 0)
             later = history.only(history.time > 0)
             values = _joined(rows.frame[name].iloc[others], _joined(own.values, later.values))
             patient = np.concatenate([others, own.patient, later.patient])
@@ -226,23 +238,13 @@ class Histories:
                 np.argsort(patient, kind="stable")
             )
             changes[name] = whole.only(~whole.repeats())
-        # A whole number that sorts by patient and then by time, to carry each value forward.
-        times = np.unique(np.concatenate([x.time for x in changes.values()]))
-        keys = {
-            k: x.patient * len(times) + np.searchsorted(times, x.time) for k, x in changes.items()
-        }
-        key = np.unique(np.concatenate(list(keys.values())))
-        patient, start, given = (
-            key // len(times),
-            times[key % len(times)],
-            rows.covariates["censoring"],
-        )
+        (patient, start), given = _distinct(changes.values()), rows.covariates["censoring"]
         used = list(dict.fromkeys(columns_of(given, rows.frame, _ROLE).values()))
         frame = rows.frame[used].iloc[patient].reset_index(drop=True)
         for name, history in changes.items():
-            latest = np.searchsorted(keys[name], key, "right") - 1
+            latest = np.searchsorted(history.keys, patient + 1j * start, "right") - 1
             frame[name] = history.values.iloc[latest].set_axis(frame.index)
         frame.attrs = of_columns(rows.frame) | matching_of(rows.frame)
         names, values = model_terms(given, frame, _ROLE, notes)
-        visits = Visits(patient, start, values) if len(key) > patients else None
+        visits = Visits(patient, start, values) if len(start) > patients else None
         return Terms(names, values[:, start == BASELINE]), visits, counts
