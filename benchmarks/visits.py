@@ -20,7 +20,7 @@ DESIGN: dict[str, Any] = {
     "covariates": {"x": {"type": "normal", "source": {}, "target": {"mean": 0.3}, "match": "mean"}},
     "event": {"scale": 0.25, "treatment": -0.4, "coefficients": {"x": 0.3}},
     "censoring": {"scale": 0.25, "treatment": -3, "coefficients": {"x": 0.2}},
-    "marker": {"visits": 10, "interval": 0.3, "sd": 0.7, "event": 0.8, "censoring": 0.6},
+    "marker": {"visits": 10, "interval": 0.3, "sd": 0.7, "event": 1.0, "censoring": 0.7},
 }
 """Mostly the controls leave, and mostly once they are worse: as if they switched."""
 SETTINGS = {
