@@ -3,9 +3,12 @@
 Usage: `python -m benchmarks.extrapolation [coverage] [ranking] [speed]`. It updates the manual.
 """
 
+import itertools
+import multiprocessing
 import os
 import sys
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -15,6 +18,7 @@ from scipy import stats
 import tada_jax as tada
 from benchmarks import pages
 from benchmarks.processes import timed
+from benchmarks.trials import COLUMNS
 from tada_jax.api.extrapolation import extrapolated_of
 
 PAGE = "extrapolation.md"
@@ -33,7 +37,7 @@ TARGET = tada.Target(mean={"x": SHIFT})
 SETTINGS: dict[str, dict[str, Any]] = {
     "bootstrap": {"truncate": 1},
     "sandwich": {"truncate": 1, "variance": "sandwich"},
-    "sandwich, default cap": {"variance": "sandwich"},
+    "bootstrap, default cap": {},
 }
 
 
@@ -59,25 +63,28 @@ def _share(hits: Any) -> str:
     return f"{np.mean(hits):.1%}"
 
 
+def _covered(name: str, replicates: int) -> list[str]:
+    warnings.simplefilter("ignore", tada.TadaWarning)
+    cells, truth, number = [], true_means(name), list(TRUTHS).index(name)
+    for options in SETTINGS.values():
+        found = []
+        for seed in range(replicates):
+            trial = draw(name, [0, number, seed], 2 * PER_ARM)
+            fit = tada.transport(trial, TARGET, seed=seed, **COLUMNS, **options)
+            curves = fit.extrapolate(name, until=UNTIL)
+            tables = curves.rmst(), curves.rmst(difference=True)
+            found.append([x[["low", "high"]].to_numpy()[0] for x in tables])
+        low, high = np.transpose(found)  # A model that failed counts as a miss.
+        cells.append(", ".join(map(_share, (low <= truth[:, None]) & (truth[:, None] <= high))))
+        print(name, cells, file=sys.stderr)
+    beyond = 1 - TRUTHS[name].expect(lambda t: min(t, CUT_OFF)) / truth[0]
+    return [name, f"{beyond:.0%}", *cells]
+
+
 def coverage(replicates: int = 400) -> None:
     """Of the control's mean and of the time gained, under the true family."""
-    rows, columns = [], {"time": "time", "event": "event", "treatment": "arm"}
-    for number, name in enumerate(TRUTHS):
-        cells, truth = [], true_means(name)
-        for options in SETTINGS.values():
-            found = []
-            for seed in range(replicates):
-                trial = draw(name, [0, number, seed], 2 * PER_ARM)
-                fit = tada.transport(trial, TARGET, seed=seed, **columns, **options)
-                curves = fit.extrapolate(name, until=UNTIL)
-                tables = curves.rmst(), curves.rmst(difference=True)
-                found.append([x[["low", "high"]].to_numpy()[0] for x in tables])
-            low, high = np.transpose(found)  # A model that failed counts as a miss.
-            hits = (low <= truth[:, None]) & (truth[:, None] <= high)
-            cells.append(", ".join(map(_share, hits)))
-        beyond = 1 - TRUTHS[name].expect(lambda t: min(t, CUT_OFF)) / truth[0]
-        rows.append([name, f"{beyond:.0%}", *cells])
-        print(rows[-1], file=sys.stderr)
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        rows = list(pool.map(_covered, reversed(TRUTHS), itertools.repeat(replicates)))[::-1]
     error = 100 * np.sqrt(0.95 * 0.05 / replicates)
     note = f"There are {replicates} replicates, so the Monte Carlo SE is {error:.1f} points."
     header = ["true family", "extrapolated", *SETTINGS]

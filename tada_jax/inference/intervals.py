@@ -73,10 +73,13 @@ class Limits(NamedTuple):
         return cls(error, low, high)
 
     @classmethod
-    def percentile(cls, draws: np.ndarray, log: bool = False, level: float = 0.95) -> "Limits":
+    def percentile(
+        cls, draws: np.ndarray, log: bool = False, level: float = 0.95, type_6: bool = False
+    ) -> "Limits":
         """Type 7 percentiles along the first axis, leaving out NaN and allowing infinity.
 
-        Draws of a logarithm are interpolated on the ratio scale, as the paper defines it.
+        Draws of a logarithm are interpolated on the ratio scale, as the paper defines it. With
+        `type_6`, a further draw falls inside as often as `level` says, however few there are.
         """
         if len(draws) == 0:
             return cls.none(draws.shape[1:])
@@ -86,6 +89,8 @@ class Limits(NamedTuple):
 
         def limit(share: float) -> np.ndarray:
             rank = np.maximum(usable - 1, 0) * share
+            if type_6:
+                rank = np.clip((usable + 1) * share - 1, 0, np.maximum(usable - 1, 0))
             lower, upper = (
                 np.take_along_axis(ordered, side(rank).astype(int)[None], axis=0)[0]
                 for side in (np.floor, np.ceil)

@@ -154,7 +154,7 @@ class Distribution:
     def limits(self, values: np.ndarray, log: bool = False) -> Limits:
         """The percentiles of values, or of logarithms, with a row for each of `varied`."""
         with np.errstate(over="ignore"):
-            return Limits.percentile(values[1:], log, self.result.options.level)
+            return Limits.percentile(values[1:], log, self.result.options.level, type_6=True)
 
     def parameter_limits(self) -> Limits:
         """The sandwich's need no draws."""

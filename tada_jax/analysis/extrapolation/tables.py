@@ -51,11 +51,11 @@ def contrasted(values: np.ndarray, signs: np.ndarray) -> np.ndarray:
         return np.sum(values[:, signs != 0] * signs[signs != 0, None], axis=1)
 
 
-def _difference(one: Distribution, values: np.ndarray, signs: np.ndarray, log: bool = False) -> Any:
+def _difference(one: Distribution, values: np.ndarray, signs: np.ndarray) -> Any:
     """A draw with infinity in both arms could lie on either side, and counts on both."""
     found = contrasted(values, signs)
     open_ = np.isnan(found) & ~np.isnan(values).any(axis=1)
-    low, high = (one.limits(np.where(open_, x, found), log) for x in (-np.inf, np.inf))
+    low, high = (one.limits(np.where(open_, x, found)) for x in (-np.inf, np.inf))
     return found[0], low.low, high.high
 
 

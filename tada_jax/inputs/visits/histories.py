@@ -140,7 +140,9 @@ class Histories:
         table = VisitTable.of(frame, ids, model.visit_time)
         names = {match_column(x, trial.columns) or x: x for x in table.covariates}
         every = pd.DataFrame(columns=list(dict.fromkeys([*trial.columns, *names])))
-        wanted = columns_of(model.covariates or (), every, f"{_ROLE}, in it or in the visits").values()
+        wanted = columns_of(
+            model.covariates or (), every, f"{_ROLE}, in it or in the visits"
+        ).values()
         if not (varying := [x for x in dict.fromkeys(wanted) if x in names]):
             raise OptionError(
                 "No censoring covariate comes from the visits. Name them in censoring "

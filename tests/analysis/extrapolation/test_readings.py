@@ -143,6 +143,8 @@ def test_the_workbook_has_the_draws_and_their_covariance_and_labels_stay_text(tr
     sheets = pd.read_excel(tmp_path / "model.xlsx", sheet_name=None)
     covariance, factor = (sheets[x].iloc[:, 3:].to_numpy() for x in ("Covariance", "Cholesky"))
     np.testing.assert_allclose(covariance, sheets["Draws"].iloc[:, 1:].cov())
+    first = np.quantile(sheets["Draws"].iloc[:, 1], [0.025, 0.975], method="weibull")
+    np.testing.assert_allclose(sheets["Parameters"].loc[0, ["low", "high"]].astype(float), first)
     np.testing.assert_allclose(np.tril(factor) @ factor.T, covariance)
     assert sheets["Parameters"]["arm"].tolist() == ["<b>$^$"] * 2 + ["=1+1"] * 2
 
