@@ -240,12 +240,14 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
         if model != "censoring" or histories is None
     }
     outcomes, visits, counts, switches = read_outcomes(rows, options), None, None, None
-    if histories is not None:
-        varying, visits, counts = histories.terms(rows, outcomes["time"], notes)
-        terms = {"censoring": varying} | terms
+    observed = outcomes.get("time")
     if "switch" in rows.roles:
-        switches = read_switches(rows.column("switch"), outcomes["time"], outcomes["event"], notes)
+        switches = read_switches(rows.column("switch"), outcomes, notes)
         outcomes = switches.censored(outcomes)
+    if histories is not None:
+        analysed = np.minimum(outcomes["time"], options.horizon or np.inf)
+        varying, visits, counts = histories.terms(rows, observed, analysed, notes)
+        terms = {"censoring": varying} | terms
     patients = Patients(
         rows.arm.astype(float),
         moments.features,

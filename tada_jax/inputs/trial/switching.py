@@ -31,10 +31,9 @@ class Switches(NamedTuple):
         }
 
 
-def read_switches(
-    column: pd.Series, time: np.ndarray, event: np.ndarray, notes: list[str]
-) -> Switches:
+def read_switches(column: pd.Series, outcomes: dict[str, np.ndarray], notes: list[str]) -> Switches:
     """A blank, or a time that is not earlier than the observed one, is no switch."""
+    time, event = outcomes["time"], outcomes["event"]
     given, when = ~columns.is_missing(column), np.full(len(column), np.nan)
     if given.any():
         when[given] = columns.durations(column[given].replace(np.inf, time.max()), "switch")
@@ -53,7 +52,14 @@ def read_switches(
     earlier, later = when < time - slack, when > time + slack
     if zeros:
         notes.append(f"{zeros:,} patients switched at time 0, and are censored then.")
-    if not earlier.any():
+    ending = given & ~earlier & ~later & (event == 0)
+    if unmarked := int(np.sum(ending & (outcomes["dropout"] == 0))):
+        notes.append(
+            f"{unmarked:,} censored patients have a time in column '{column.name}' that equals "
+            "their observed time. That is no switch, so they are not weighted for. If their "
+            "follow-up ended because they switched, mark them in the dropout column."
+        )
+    if not (earlier | ending).any():
         notes.append(
             f"Nobody in column '{column.name}' switched before their observed time, so nothing "
             "was censored. Check that both columns have the same unit."

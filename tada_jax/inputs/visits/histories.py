@@ -1,7 +1,6 @@
 """Each patient's covariates over time: the baseline, and then each change."""
 
 import dataclasses
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,41 +15,12 @@ from tada_jax.inputs.trial.covariates import matching_of
 from tada_jax.inputs.trial.repeats import CHECKED, check_repeats
 from tada_jax.inputs.trial.selection import Selection
 from tada_jax.inputs.trial.terms import Terms, columns_of, model_terms
+from tada_jax.inputs.visits.history import History, distinct_visits, history_of, refuse_or_note
 from tada_jax.inputs.visits.table import VisitTable, read_visits, usual_id
 from tada_jax.names import find_column, label, match_column
 from tada_jax.survival.timeline import tie_slack
 
 _ROLE = "censoring covariate"
-
-
-class History(NamedTuple):
-    """One covariate, by patient and then by time, with rows as in the table of visits."""
-
-    patient: np.ndarray
-    time: np.ndarray
-    rows: np.ndarray
-    values: pd.Series
-
-    def only(self, wanted: np.ndarray) -> "History":
-        """Some of the entries, by a mask or by their positions."""
-        patient, time, rows = (x[wanted] for x in self[:3])
-        return History(patient, time, rows, self.values.iloc[wanted])
-
-    @property
-    def keys(self) -> np.ndarray:
-        """Complex numbers, which sort by patient and then by time."""
-        return self.patient + 1j * self.time
-
-    def repeats(self) -> np.ndarray:
-        """Which entries have the same patient and value as the one before."""
-        numeric = self.values.dtype.kind in "iuf"
-        codes = self.values.to_numpy(float) if numeric else columns.levels(self.values).codes
-        return np.append(False, (np.diff(self.patient) == 0) & (np.diff(codes) == 0))[: len(codes)]
-
-    def baseline(self) -> "History":
-        """Each patient's last entry at or before time 0."""
-        early = self.only(self.time <= 0)
-        return early.only(np.diff(early.patient, append=-1) != 0)
 
 
 class VisitCounts(NamedTuple):
@@ -61,35 +31,18 @@ class VisitCounts(NamedTuple):
     late: int
 
 
-def _distinct(histories: Iterable[History]) -> tuple[np.ndarray, np.ndarray]:
-    """The patients and times at which any of them has an entry."""
-    keys = np.sort(np.concatenate([x.keys for x in histories]), kind="stable")
-    keys = keys[np.diff(keys, prepend=-1) != 0]
-    return keys.real.astype(int), keys.imag
-
-
-def _history(table: VisitTable, name: Any, options: ProblemOptions, notes: list[str]) -> History:
-    rows, values = table.readings(name)
-    found = History(table.patient[rows], table.time[rows], rows, values)
-    if (untimed := np.isnan(found.time)).any():
-        finding = f"{untimed.sum():,} values of {name} in the visits have no time"
-        if options.missing == "error":
-            raise DataError(
-                f"{finding} (patients {table.named(rows[untimed])}). Fill it in, or leave them out "
-                "with missing='drop' (--missing drop)."
-            )
-        notes.append(f"{finding}, and were left out.")
-    found = found.only(~untimed & (found.patient >= 0))
-    found = found.only(np.argsort(found.keys, kind="stable"))
-    again = (np.diff(found.patient, prepend=-1) == 0) & (np.diff(found.time, prepend=np.nan) == 0)
-    if (clash := again & ~found.repeats()).any():
-        raise DataError(
-            f"The visits have two values of {name} for patient "
-            f"{table.named(found.rows[clash], timed=True)}. Keep one for each time, for example "
-            "by filtering on the analysis flag."
-        )
-    opening = (np.diff(found.patient, prepend=-1) != 0) & (found.time == 1) & table.study_days
-    return found._replace(time=np.where(opening, 0, found.time)).only(~again)
+def _unlike(own: pd.Series, baseline: pd.Series) -> list[str]:
+    """A note if the trial's column and the visits' baseline look like different measurements."""
+    ours, theirs = columns.as_numbers(own), columns.as_numbers(baseline)
+    if ours is None or theirs is None:
+        return []
+    both = ~np.isnan(ours + theirs)
+    if 2 * (differing := np.sum(both & ~np.isclose(ours, theirs, 0.05))) <= both.sum():
+        return []
+    return [
+        f"The trial's {own.name} differs from the visits' baseline for {differing:,} patients. The "
+        "censoring model uses the visits' where there is one. Check that both have the same unit."
+    ]
 
 
 def _on_rows(history: History, trial: pd.DataFrame) -> pd.Series:
@@ -151,11 +104,10 @@ class Histories:
         used = np.concatenate([table.readings(names[x]).rows for x in varying])
         # Rows that were analysed before have lost some of the visits' patients.
         if len(unknown := used[table.patient[used] < 0]) and CHECKED.keys() - trial.attrs.keys():
-            raise DataError(
-                f"The visits have patients who are not in the trial: {ids.name} "
-                f"{table.named(unknown)}. Correct the identifiers, or remove those rows."
-            )
-        each = {x: _history(table, names[x], options, notes) for x in varying}
+            who = f"{ids.name} {table.named(unknown)}"
+            finding = f"The visits have patients who are not in the trial: {who}"
+            refuse_or_note(finding, "Correct the identifiers", options, notes)
+        each = {x: history_of(table, names[x], options, notes) for x in varying}
         return cls(table, cls._with_baselines(trial, frame, each, notes), options, each)._checked(
             ids
         )
@@ -169,7 +121,9 @@ class Histories:
             baseline = _on_rows(history.baseline(), trial)
             if name not in trial.columns:
                 whole[name] = baseline
-            elif (gaps := columns.is_missing(trial[name]) & baseline.notna().to_numpy()).any():
+                continue
+            notes += _unlike(trial[name], baseline)
+            if (gaps := columns.is_missing(trial[name]) & baseline.notna().to_numpy()).any():
                 both = _joined(trial[name][~gaps], baseline[gaps])
                 whole[name] = both.iloc[np.argsort(np.argsort(gaps, kind="stable"))].set_axis(
                     trial.index
@@ -196,17 +150,17 @@ class Histories:
         return self
 
     def _during(
-        self, rows: Selection, time: np.ndarray, notes: list[str]
+        self, rows: Selection, time: Any, analysed: np.ndarray, notes: list[str]
     ) -> tuple[dict[Any, History], VisitCounts]:
-        """The entries within follow-up, with patients numbered among the rows analysed."""
-        position, ends = np.cumsum(rows.kept) - 1, time - tie_slack(time, time.max(), np)
-        each, seen = {}, []
+        """The entries before the `analysed` times, with patients numbered among the rows kept."""
+        ends, cut = (x - tie_slack(x, time.max(), np) for x in (time, analysed))
+        position, each, seen = np.cumsum(rows.kept) - 1, {}, []
         for name, history in self.each.items():
             history = history.only(rows.kept[history.patient])
             history = history._replace(patient=position[history.patient])
-            each[name] = history.only((history.time < ends[history.patient]) | (history.time <= 0))
+            each[name] = history.only((history.time < cut[history.patient]) | (history.time <= 0))
             seen.append(history)
-        patient, when = _distinct(seen)
+        patient, when = distinct_visits(seen)
         late = int(np.sum((when > 0) & (when >= ends[patient])))
         if late:
             check = " Check that the visits have the trial's unit of time." * bool(
@@ -221,13 +175,14 @@ class Histories:
                 f"The last visit is at time {when.max():g}, and follow-up lasts until "
                 f"{time.max():g}. Check that the visits have the trial's unit of time."
             )
-        return each, VisitCounts(list(map(str, each)), len(when) - late, late)
+        used = int(np.sum((when <= 0) | (when < cut[patient])))
+        return each, VisitCounts(list(map(str, each)), used, late)
 
     def terms(
-        self, rows: Selection, time: np.ndarray, notes: list[str]
+        self, rows: Selection, time: Any, analysed: np.ndarray, notes: list[str]
     ) -> tuple[Terms, Visits | None, VisitCounts]:
         """The censoring model's terms at baseline, and at each change if there is any."""
-        each, counts = self._during(rows, time, notes)
+        each, counts = self._during(rows, time, analysed, notes)
         patients, changes = len(rows.frame), {}
         for name, history in each.items():
             own = history.baseline()
@@ -240,7 +195,7 @@ class Histories:
                 np.argsort(patient, kind="stable")
             )
             changes[name] = whole.only(~whole.repeats())
-        (patient, start), given = _distinct(changes.values()), rows.covariates["censoring"]
+        (patient, start), given = distinct_visits(changes.values()), rows.covariates["censoring"]
         used = list(dict.fromkeys(columns_of(given, rows.frame, _ROLE).values()))
         frame = rows.frame[used].iloc[patient].reset_index(drop=True)
         for name, history in changes.items():

@@ -101,7 +101,8 @@ class VisitTable(NamedTuple):
         )
         code, parameters = match_column("PARAMCD", table.columns), None
         if code is not None and any(match_column(x, table.columns) for x in ("AVAL", "AVALC")):
-            parameters = columns.levels(table[code])
+            # Sodium's code is NA, which a text file reads as missing.
+            parameters = columns.levels(table[code].astype(object).where(table[code].notna(), "NA"))
         own = [name for name in table.columns if name not in (ids.name, when.name)]
         study_days = str(when.name).upper() == "ADY"
         return cls(table, ids, _positions(ids, trial_ids), time, study_days, parameters, own)
@@ -126,6 +127,18 @@ class VisitTable(NamedTuple):
             if (given := ~columns.is_missing(values)).any():
                 return Readings(rows[given], values[given])
         raise DataError(f"The visits have no value of {name}. Fill it in, or leave it out.")
+
+    def unread(self, name: Any) -> list[str]:
+        """A note on results such as `>10`, which the long form has in `AVALC` alone."""
+        (_, numbers), *others = self._candidates(name)
+        if not others or (blank := columns.is_missing(numbers)).all():
+            return []
+        texts = others[0][1][blank & ~columns.is_missing(others[0][1])]
+        return [
+            f"{len(texts):,} results of {name} have no AVAL, but an AVALC such as "
+            f"{listed(texts.unique(), 3)}. The value before was carried over them. If they are "
+            "beyond a limit of measurement, put a number in AVAL."
+        ] * bool(len(texts))
 
     def named(self, rows: np.ndarray, timed: bool = False) -> str:
         """A few of these rows' patients, and perhaps their times."""

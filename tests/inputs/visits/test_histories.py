@@ -64,6 +64,21 @@ def test_adams_long_form_in_a_file(tmp_path):
     assert inputs.sources[0]["name"] == "adlb.csv"
 
 
+def test_sodiums_code_is_read_and_a_result_beyond_a_limit_is_noted(tmp_path):
+    rows = "A,NA,0,140,140\nB,NA,0,138,138\n007,NA,0,135,135\nB,NA,2,,<110\n"
+    (tmp_path / "adlb.csv").write_text("id,PARAMCD,ADY,AVAL,AVALC\n" + rows)
+    inputs = assembled(tada.Censoring(["NA"], visits=tmp_path / "adlb.csv"))
+    assert inputs.frame["NA"].tolist() == [140, 138, 135]
+    assert "1 results of NA have no AVAL, but an AVALC such as <110" in inputs.notes[0]
+
+
+def test_a_baseline_in_another_unit_and_a_switch_at_the_last_contact_are_noted():
+    trial = TRIAL.assign(marker=[17.1, 34.2, 85.5], when=[4, 2, None], lost=0, event=[0, 1, 1])
+    inputs = assembled(following(VISITS, ["marker"], switch="when", dropout="lost"), trial)
+    assert all(x in " ".join(inputs.notes) for x in ("same unit", "mark them in the dropout"))
+    assert inputs.visits.used == 4
+
+
 def test_the_trials_own_column_is_a_baseline_where_the_visits_have_none():
     trial = TRIAL.assign(marker=[np.nan, 2, 70])
     assert values_at_risk(assembled(following(VISITS.drop(3), ["marker"]), trial)) == [
@@ -72,7 +87,9 @@ def test_the_trials_own_column_is_a_baseline_where_the_visits_have_none():
 
 
 def test_a_patient_without_a_baseline_can_be_dropped():
-    inputs = assembled(following(VISITS.drop(4), BOTH), missing="drop")
+    inputs = assembled(
+        following(pd.concat([VISITS.drop(4), VISITS[:1].assign(id="Z")]), BOTH), missing="drop"
+    )
     assert inputs.frame["id"].tolist() == ["A", "B"]
 
 
