@@ -19,7 +19,6 @@ import tada_jax as tada
 from benchmarks import pages
 from benchmarks.processes import timed
 from benchmarks.trials import COLUMNS
-from tada_jax.api.extrapolation import extrapolated_of
 
 PAGE = "extrapolation.md"
 TRUTHS = {
@@ -91,10 +90,11 @@ def coverage(replicates: int = 400) -> None:
     pages.publish(PAGE, "coverage", f"{pages.table(header, rows)}\n\n{note}")
 
 
-def _by_aic(ideal: pd.DataFrame) -> str:
+def _by_aic_and_ours(ideal: pd.DataFrame) -> list[str]:
     fit = tada.transport(ideal, time="time", event="event", censoring=False, bootstrap=0)
-    models = [x.models[0] for x in extrapolated_of(fit.extrapolate()).distributions]
-    return models[np.nanargmin([len(x.theta) - x.log_likelihood for x in models])].family.name
+    table = fit.extrapolate().ranking()
+    best = (table["parameters"] - table["log_likelihood"]).idxmin()
+    return list(table["distribution"][[best, 0]])
 
 
 def ranking(replicates: int = 200) -> None:
@@ -105,14 +105,17 @@ def ranking(replicates: int = 200) -> None:
             trial = draw(name, [1, number, seed], PER_ARM, arms=1)
             fit = tada.transport(trial, TARGET, truncate=1, bootstrap=100, seed=seed, **columns)
             picks = [fit.extrapolate().ranking()["distribution"][0]]
-            for n in (round(fit.ess), PER_ARM):
-                picks.append(_by_aic(draw(name, [2, number, seed], n, arms=1, ideal=True)))
+            smaller, full = (
+                draw(name, [2, number, seed], n, arms=1, ideal=True)
+                for n in (round(fit.ess), PER_ARM)
+            )
+            picks += [_by_aic_and_ours(smaller)[0], *_by_aic_and_ours(full)]
             hits.append(np.array(picks) == name)
         print(name, np.mean(hits[-replicates:], axis=0), file=sys.stderr)
     each = np.reshape(hits, (len(TRUTHS), replicates, -1))
     rows = [[name, *map(_share, own.T)] for name, own in zip(TRUTHS, each, strict=True)]
     rows.append(["**all**", *(f"**{_share(x)}**" for x in np.transpose(hits))])
-    header = ["true family", "ours, weighted", "AIC, same ESS", "AIC, same number of patients"]
+    header = ["true family", "ours, weighted", "AIC, same ESS", "AIC, full size", "ours, full size"]
     errors = 50 / np.sqrt([replicates, len(hits)])
     note = (
         f"There are {replicates} replicates of each family, so the Monte Carlo SE is at most "
