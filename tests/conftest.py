@@ -63,6 +63,7 @@ CORE = (
     "test_a_folder_in_format_1",
     "test_another_design_a_second_writer",
     "test_dask",
+    "test_the_workbook_has_the_draws",
 )
 
 
