@@ -164,7 +164,7 @@ def speed(resamples: int = 1000, of_lifelines: int = 50) -> None:
         pages.comparison("lifelines; ours, a second time", theirs, warm),
     ]
     note = (
-        f"lifelines' time is scaled from {of_lifelines} resamples, in which {failed} fits failed."
+        f"lifelines' time is scaled from {of_lifelines} resamples. Its fits that failed: {failed}."
     )
     pages.publish(PAGE, "speed", f"{pages.comparisons(rows)}\n\n{note}")
 
