@@ -81,7 +81,7 @@ def command_inputs(tmp_path, monkeypatch):
             main(["fit", str(tmp_path / "adtte.csv"), *flags])
         return stopped.value.args[0]
 
-    monkeypatch.setattr(analyse, "_run", stop)
+    monkeypatch.setattr(analyse, "run", stop)
     return run
 
 
