@@ -11,7 +11,7 @@ from tada_jax.analysis.result import Result
 from tada_jax.estimators.problem import Problem, censoring_counts
 from tada_jax.inference.intervals import Limits
 from tada_jax.inference.programs import program
-from tada_jax.numerics.newton import solve_linear
+from tada_jax.numerics.newton import invert
 from tada_jax.numerics.spells import Spells
 from tada_jax.survival.spell_cox import information
 from tada_jax.survival.timeline import Timeline
@@ -31,9 +31,8 @@ def _variances(
     spells = spells or Spells(jnp.arange(len(time)), zeros, timeline.end, zeros, terms, 1, 0)
 
     def one(counts: Array, coefficients: Array) -> Array:
-        matrix, size = information(spells, dropout, counts, timeline, ties, coefficients)
-        units = jnp.eye(len(size), dtype=size.dtype)
-        return jnp.diagonal(jax.vmap(solve_linear, (None, 0, None))(matrix, units, size))
+        found = information(spells, dropout, counts, timeline, ties, coefficients)
+        return jnp.diagonal(invert(*found))
 
     return jax.vmap(one)(counts, coefficients)
 

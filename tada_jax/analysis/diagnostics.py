@@ -125,8 +125,9 @@ def weight_quantiles(result: Result, times: np.ndarray, levels: list[float]) -> 
     return found
 
 
-def weight_ranges(result: Result, times: np.ndarray) -> pd.DataFrame:
-    """A row per arm of the trial and time: the least, median and greatest final weight at risk."""
+def weight_ranges(result: Result) -> pd.DataFrame:
+    """For each arm of the trial at round times, the least, median and greatest weight at risk."""
+    times = np.append(0, result.regular_times())
     arms, own = result.inputs.arms, np.unique(result.sides[0].arm)
     labels = {"arm": np.repeat(arms, len(times)), "time": np.tile(times, len(arms))}
     labels["at_risk"] = at_risk(result, times)[0][own].ravel()

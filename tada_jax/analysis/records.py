@@ -77,7 +77,7 @@ def _switching(result: Result) -> dict[str, Any]:
     return {
         "effects": side_by_side(result),
         "arms": switch_counts(result),
-        "weights": diagnostics.weight_ranges(result, np.append(0, result.regular_times())),
+        "weights": diagnostics.weight_ranges(result),
     }
 
 

@@ -181,6 +181,8 @@ def ignoring_censoring(problem: Problem) -> Problem:
     method = dataclasses.replace(
         problem.method,
         adjust_censoring=False,
+        censoring_by_arm=False,
+        stabilized=False,
         weigh_administrative=False,
         capped_factors=problem.method.capped_factors - {"censoring"},
     )
@@ -189,7 +191,7 @@ def ignoring_censoring(problem: Problem) -> Problem:
         censoring_terms=jax.device_put(np.asarray(problem.censoring_terms)[:0]),
         spells=None,
         comparator=problem.comparator and ignoring_censoring(problem.comparator),
-        method=dataclasses.replace(method, censoring_by_arm=False, stabilized=False),
+        method=method,
     )
 
 

@@ -197,7 +197,7 @@ def _check_events(problem: Problem, rows: Selection, horizon: float | None) -> N
 def _check_changes(problem: Problem, changes: tuple[float, ...]) -> None:
     lost = np.asarray(problem.time)[np.asarray(problem.dropout) > 0]
     counts = np.bincount(np.searchsorted(changes, lost), minlength=len(changes) + 1)
-    if changes and len(empty := np.flatnonzero(counts == 0)):
+    if len(empty := np.flatnonzero(counts == 0)):
         raise OptionError(
             f"The censoring model has nobody to learn from {_periods(changes)[empty[0]]}. Give "
             "fewer changes_at (--censoring-changes-at), in the trial's unit of time."
@@ -271,7 +271,8 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
         bounded=bounded,
     )
     _check_events(problem, rows, options.horizon)
-    _check_changes(problem, options.changes)
+    if options.changes:
+        _check_changes(problem, options.changes)
     arms, comparator = rows.arms, None
     if table is not None:
         arms = arms if len(arms) == 2 else ["trial"]

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from tada_jax.numerics.arrays import dot
 from tada_jax.numerics.lanes import until_done
-from tada_jax.numerics.newton import solve_linear
+from tada_jax.numerics.newton import invert
 
 _MAX_EVALUATIONS = 120
 _LONGEST = 0.5
@@ -43,18 +43,13 @@ class Descent(NamedTuple):
     evaluations: Array
 
 
-def _inverse(matrix: Array) -> Array:
-    """With a row of zeros for each pivot that is not positive."""
-    size, units = jnp.abs(jnp.diagonal(matrix)), jnp.eye(len(matrix), dtype=matrix.dtype)
-    return jax.vmap(lambda unit: solve_linear(matrix, unit, size))(units)
-
-
 def _advance(
     model: Callable[[Array, Any], Surface], state: Descent, data: Any
 ) -> tuple[Descent, Array]:
     trial = state.point + state.length * state.step
     here = model(trial, data)
-    own, stand_in = jax.vmap(_inverse)(jnp.stack([here.hessian, here.metric]))
+    both = jnp.stack([here.hessian, here.metric])
+    own, stand_in = jax.vmap(lambda x: invert(x, jnp.abs(jnp.diagonal(x))))(both)
     convex = jnp.all(jnp.diagonal(own) > 0)
     step = -dot(jnp.where(convex, own, stand_in), here.gradient)
     decrement, count = -jnp.sum(step * here.gradient), state.evaluations + 1

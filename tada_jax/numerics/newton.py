@@ -57,6 +57,12 @@ def solve_linear(
     return lax.scan(eliminate, jnp.concatenate([matrix, vector[:, None]], axis=1), index)[0][:, -1]
 
 
+def invert(matrix: Float[Array, "k k"], magnitude: Float[Array, " k"]) -> Float[Array, "k k"]:
+    """The inverse by `solve_linear`, with zeros for each unknown whose pivot it skips."""
+    identity = jnp.eye(len(matrix), dtype=matrix.dtype)
+    return jax.vmap(lambda unit: solve_linear(matrix, unit, magnitude))(identity)
+
+
 class _Search(NamedTuple):
     point: Array
     loss: Array
@@ -114,8 +120,7 @@ def _root_jvp(model: Loss, primals: Any, tangents: Any) -> Any:
     solution, converged = _root(model, start, data)
     local = model(solution, data)
     # Inverting first leaves a plain product for reverse mode to transpose.
-    identity = jnp.eye(solution.shape[0], dtype=solution.dtype)
-    inverse = jax.vmap(lambda unit: solve_linear(local.hessian, unit, local.magnitude))(identity)
+    inverse = invert(local.hessian, local.magnitude)
     leaves, structure = jax.tree.flatten(data)
     moving = [i for i, leaf in enumerate(leaves) if jnp.issubdtype(leaf.dtype, jnp.floating)]
 

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 NODES, _PER_PANEL = 192, 12
-MOST_BREAKS = NODES // _PER_PANEL - 3
 _ANGLES = np.pi * (np.arange(_PER_PANEL) + 0.5) / _PER_PANEL
 _FROM_CHEBYSHEV = np.linalg.inv(np.cos(np.outer(_ANGLES, np.arange(_PER_PANEL))))
 

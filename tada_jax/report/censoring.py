@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from tada_jax.analysis import diagnostics
@@ -82,7 +81,7 @@ def sections(result: Result, limits: bool) -> list[Section]:
     model = [model_section(result)] if result.inputs.terms["censoring"] else []
     if result.inputs.switches is None:
         return model
-    ranges = diagnostics.weight_ranges(result, np.append(0, result.regular_times()))
+    ranges = diagnostics.weight_ranges(result)
     return [
         _switching(result, limits),
         *model,
