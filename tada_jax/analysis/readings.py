@@ -9,6 +9,7 @@ import numpy as np
 from tada_jax.analysis.result import Result
 from tada_jax.checks import is_number
 from tada_jax.errors import OptionError, listed
+from tada_jax.estimators.problem import samples
 from tada_jax.inference import influence
 from tada_jax.inference.intervals import Limits, spread
 from tada_jax.measures.base import Measure, Request
@@ -48,7 +49,7 @@ def influences(result: Result, measure: Measure) -> tuple[np.ndarray, np.ndarray
     measure, problem = result.runtime.typed(measure), result.problem
     with result.runtime.active():
         _, slopes, gradient = influence.backward(influence.effort(problem), problem, measure)
-    present = [np.asarray(x.row) >= 0 for x in (problem, problem.comparator) if x is not None]
+    present = [np.asarray(sample.counts) > 0 for sample in samples(problem)]
     return np.asarray(slopes, np.float64)[np.concatenate(present)], np.asarray(gradient, np.float64)
 
 

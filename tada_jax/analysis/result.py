@@ -17,7 +17,7 @@ from tada_jax.estimators.problem import Problem
 from tada_jax.inference.bootstrap import Bootstrap
 from tada_jax.inference.devices import Runtime
 from tada_jax.inference.target_error import covariance_root
-from tada_jax.inputs.assemble import Inputs
+from tada_jax.inputs.assembled import Inputs
 from tada_jax.inputs.comparator.assembling import arm_labels
 from tada_jax.inputs.options.arguments import Options
 from tada_jax.measures.base import Request

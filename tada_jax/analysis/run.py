@@ -12,18 +12,26 @@ from tada_jax.analysis.readings import null_of
 from tada_jax.analysis.result import Result
 from tada_jax.analysis.subgroups import subgroups
 from tada_jax.analysis.tables import effects_of
+from tada_jax.analysis.unreachable import unreachable
 from tada_jax.errors import FitError, OptionError
-from tada_jax.estimators.estimate import Estimate
-from tada_jax.estimators.problem import Problem, ignoring_censoring, padded, unadjusted, uncapped
+from tada_jax.estimators.problem import (
+    Problem,
+    ignoring_censoring,
+    padded,
+    samples,
+    unadjusted,
+    uncapped,
+)
+from tada_jax.files.frames import AnyFrame
 from tada_jax.inference.bootstrap import Bootstrap, Progress
 from tada_jax.inference.budget import Budget
 from tada_jax.inference.devices import Runtime
 from tada_jax.inference.resampling import Plan, key_words
 from tada_jax.inference.target_error import covariance_root, tilting_alone
-from tada_jax.inputs.assemble import Inputs, assemble
+from tada_jax.inputs.assemble import assemble
+from tada_jax.inputs.assembled import Inputs
 from tada_jax.inputs.comparator.assembling import arm_labels
 from tada_jax.inputs.options.arguments import Options
-from tada_jax.inputs.target.feasibility import explain_unreachable
 from tada_jax.inputs.target.summaries import Target
 from tada_jax.measures.base import Request
 from tada_jax.measures.catalogue import parse_all, usual_measures
@@ -39,15 +47,15 @@ def _plan(
         sizes = inputs.target_sizes()
         if options.resamples:
             with runtime.active():
-                weights = tilting_alone(Effort.of(budget.rows, 1), budget.widened(problem))
+                weights, _ = tilting_alone(Effort.of(budget.rows, 1), budget.widened(problem))
             root = covariance_root(problem, weights, sizes)
     return Plan(key_words(int(options.seed)), bool(options.stratify), root)
 
 
-def _check_status(estimate: Estimate, inputs: Inputs) -> None:
-    status = Status(int(estimate.status))
+def _check_status(bootstrap: Bootstrap, inputs: Inputs, problem: Problem) -> None:
+    status = Status(int(bootstrap.estimate.status))
     if status is Status.TARGET_UNREACHABLE:
-        raise explain_unreachable(inputs.moments, inputs.tilted_groups())
+        raise unreachable(inputs, problem, bootstrap.runtime)
     if status is not Status.OK:
         # Unlike units of time are a likely cause, and only the notes name them.
         doubts = inputs.notes if inputs.comparator else []
@@ -87,22 +95,24 @@ def _with_naive(result: Result, plan: Plan, budget: Budget) -> Result:
 def _prepared(inputs: Inputs, options: Options) -> tuple[Problem, Budget]:
     """The padded problem. The runtime must be active."""
     spells = inputs.problem.spells
-    others = 0 if inputs.comparator is None else len(inputs.comparator.index)
+    others = sum(len(sample.counts) for sample in samples(inputs.problem)[1:])
     others += 0 if spells is None else len(spells.exit) - len(inputs.frame)
     budget = Budget(len(inputs.frame), int(options.resamples), others)
     return padded(inputs.problem, np, budget.rows), budget
 
 
-def _beside_switching(result: Result, trial: pd.DataFrame, plan: Plan) -> dict[str, Result]:
+def _beside_switching(
+    result: Result, trial: pd.DataFrame, target: Target | AnyFrame | None, plan: Plan
+) -> dict[str, Result]:
     """The fit as if nobody had switched, and the one that censors without weighting for it."""
     options, runtime, inputs = result.options, result.runtime, result.inputs
     model = dataclasses.replace(options.censoring_model, switch=None)
     with runtime.active():
         try:
-            whole = assemble(trial, inputs.target, dataclasses.replace(options, censoring=model))
+            whole = assemble(trial, target, dataclasses.replace(options, censoring=model))
         except OptionError:  # Without the switches, a period has nobody to learn from.
             model = dataclasses.replace(model, changes_at=None)
-            whole = assemble(trial, inputs.target, dataclasses.replace(options, censoring=model))
+            whole = assemble(trial, target, dataclasses.replace(options, censoring=model))
         naive = dataclasses.replace(inputs, problem=ignoring_censoring(inputs.problem))
         both = {"intention to treat": whole, "censored at switch": naive}
         prepared = {name: _prepared(own, options) for name, own in both.items()}
@@ -127,7 +137,7 @@ def _requests(inputs: Inputs, options: Options) -> list[Request]:
     return requests
 
 
-def analyse(trial: pd.DataFrame, target: Target | None, options: Options) -> Result:
+def analyse(trial: pd.DataFrame, target: Target | AnyFrame | None, options: Options) -> Result:
     """Fit the trial and its resamples, and read the measures of the summary."""
     # A result can be pickled, and a callback often cannot.
     progress, options = options.progress, dataclasses.replace(options, progress=None)
@@ -136,12 +146,14 @@ def analyse(trial: pd.DataFrame, target: Target | None, options: Options) -> Res
         inputs = assemble(trial, target, options)
         problem, budget = _prepared(inputs, options)
         without = uncapped(problem)
+    if inputs.sample is not None:  # Their own resamples carry the target's sampling error.
+        options = dataclasses.replace(options, target_error=False)
     requests = _requests(inputs, options)
 
     plan = _plan(inputs, problem, options, runtime, budget)
     other_caps = without.caps if options.binding_caps else None
     bootstrap = Bootstrap(problem, plan, budget, runtime, options.chunk_size, other_caps)
-    _check_status(bootstrap.estimate, inputs)
+    _check_status(bootstrap, inputs, problem)
     result = _result(inputs, options, problem, bootstrap, requests, progress)
     alone = dataclasses.replace(options, bootstrap=0)
     variant = bootstrap.variant
@@ -152,7 +164,7 @@ def analyse(trial: pd.DataFrame, target: Target | None, options: Options) -> Res
         result = _with_naive(result, plan, budget)
     if inputs.switches is not None:
         result = dataclasses.replace(
-            result, beside_switching=_beside_switching(result, trial, plan)
+            result, beside_switching=_beside_switching(result, trial, target, plan)
         )
     measure = requests[0].name if requests else None
     groups = [subgroups(result, name, measure) for name in options.subgroups]

@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from tada_jax.estimators.base import Estimator, Ingredients
 from tada_jax.estimators.method import Method
+from tada_jax.estimators.outcome_model import accumulated
 from tada_jax.estimators.standardized import (
     as_uncensored_trial,
     averaged_curves,
@@ -28,17 +29,20 @@ def _correction(given: Ingredients) -> Float[Array, "arms rows"]:
 
     # Carrying the product forward avoids dividing by a survival that may underflow.
     def advance(carried: Array, row: Array) -> tuple[Array, Array]:
-        surviving = jnp.exp(-take(jumps, row) * model.own_rate)
+        surviving = jnp.exp(-accumulated(take(jumps, row), model.own_rate))
         residual = jnp.where(timeline.first == row, problem.event, 0) - (1 - surviving)
         weighted = jnp.where(row < timeline.end, weights.at(row[None]) * residual, 0)
         carried = carried * surviving + weighted
         return carried, dot(carried, shares)
 
-    return given.at_event_times(functools.partial(lax.scan, advance), jnp.zeros_like(jumps))
+    return given.at_event_times(functools.partial(lax.scan, advance), jnp.zeros_like(jumps[0]))
 
 
 class Augmented(Estimator):
-    """Consistent if either the censoring or the outcome model is right, and nothing is capped."""
+    """Consistent if either the weights or the outcome model are right, and nothing is capped.
+
+    Without the target's patients, the tilting must be right in either case.
+    """
 
     title = "Augmented estimator"
     usual_cap = 1.0
@@ -51,10 +55,10 @@ class Augmented(Estimator):
         predicted = averaged_curves(given, given.weights.participation)
         return as_uncensored_trial(given, predicted - _correction(given))
 
-    def sentences(self, arms: int, model: str) -> Iterator[str]:
+    def sentences(self, arms: int, model: str, over: str) -> Iterator[str]:
         """Its part of the methods paragraph."""
-        correction = "The curves were augmented with censoring-weighted martingale residuals."
-        return prediction_sentences(arms, model, correction)
+        correction = "The curves were augmented with martingale residuals, under the final weights."
+        return prediction_sentences(arms, model, over, correction)
 
     def refusals(self, method: Method) -> Iterator[str]:
         """What would leave its correction without the right weights."""

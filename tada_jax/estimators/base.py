@@ -19,6 +19,7 @@ from tada_jax.numerics.capped import CappedWeights
 from tada_jax.numerics.factored import FactoredWeights
 from tada_jax.survival.curves import Curves
 from tada_jax.survival.risk_sums import RiskSums
+from tada_jax.survival.spline_cox import FREEDOM
 from tada_jax.survival.timeline import Timeline
 
 
@@ -41,9 +42,12 @@ def cold_start(problem: Problem) -> Coefficients:
     censoring = zeros(varying, method.censoring_by_arm)
     outcome = None
     if (terms := problem.outcome_terms) is not None:
-        outcome = np.zeros((terms.shape[-2] + 1) * method.arms - 1, terms.dtype)
+        each = FREEDOM if method.outcome_hazards == "spline" else 1
+        outcome = np.zeros(((terms.shape[-2] + 1) * method.arms - 1) * each, terms.dtype)
     tilting = zeros(problem.features, method.tilt_by_arm)
     tilting = tilting if problem.bounded is None else np.tile(tilting, 2)
+    if method.link != "entropy" or problem.bound is not None:
+        tilting = np.pad(tilting, [(0, 0), (0, 1)])
     return Coefficients(tilting, censoring if method.adjust_censoring else None, outcome)
 
 
@@ -55,6 +59,7 @@ class FittedWeights(eqx.Module):
         log_static: the log of the part of each weight that is constant in time.
         final: the final weights under their cap.
         administrative: a further factor, for the censoring that is not dropout.
+        target_mass: the weights of the target's own patients, if they are needed.
         comparator: the weights of the comparator's patients, if there is one.
     """
 
@@ -65,6 +70,7 @@ class FittedWeights(eqx.Module):
     ess: Float[Array, ""]
     coefficients: Coefficients
     status: Array
+    target_mass: Array | None = None
     comparator: Any = None
 
     def at(self, rows: Array) -> Array:
@@ -140,8 +146,8 @@ class Estimator(abc.ABC):
         """The curves, and the risk sums to which the marginal Cox model is fitted."""
 
     @abc.abstractmethod
-    def sentences(self, arms: int, model: str) -> Iterator[str]:
-        """Its part of the methods paragraph. `model` describes the outcome model."""
+    def sentences(self, arms: int, model: str, over: str) -> Iterator[str]:
+        """Its part of the methods paragraph, given the outcome model and how it is averaged."""
 
     def observed(self, given: Ingredients) -> tuple[Curves, RiskSums] | None:
         """If `curves` assumes proportional hazards: those from which to study that assumption."""

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from tada_jax.estimators.base import Ingredients
+from tada_jax.estimators.outcome_model import accumulated
 from tada_jax.numerics.arrays import divide, dot, take
 from tada_jax.survival.curves import Curves, as_survival
 from tada_jax.survival.risk_sums import RiskSums
@@ -25,8 +26,8 @@ def with_dropout_factor(
     factor = take(problem.dropout_factor, problem.arm.astype(jnp.int32))[None]
 
     def shift(_: None, rows: Array) -> tuple[None, Array]:
-        later = jnp.maximum(take(model.hazard, rows)[:, None] - model.hazard[None], 0)
-        exposure = later * model.own_rate[None]
+        later = jnp.maximum(take(model.hazard, rows)[..., None] - model.hazard[:, None], 0)
+        exposure = accumulated(later, model.own_rate[:, None])
         return None, dot(jnp.exp(-factor * exposure) - jnp.exp(-exposure), shares)
 
     shifted = as_survival(curves.values + given.at_event_times(shift))

@@ -85,10 +85,13 @@ def _valid(problem: Problem) -> Array:
 
 
 def _weighted_means(problem: Problem, final: CappedWeights) -> Array:
-    """Each arm's weighted response per unit of exposure."""
+    """Each arm's weighted response per unit of exposure, or its weight in each ordinal level."""
     assert problem.response is not None
     assert problem.exposure is not None
     mass = membership(problem) * (problem.counts * final.at(jnp.zeros_like(final.cut)))[None]
+    if levels := problem.method.levels:
+        inside = problem.response[:, None] == jnp.arange(levels, dtype=mass.dtype)[None]
+        return dot(mass, inside.astype(mass.dtype))
     return dot(mass, problem.response) / dot(mass, problem.exposure)
 
 

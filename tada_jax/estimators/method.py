@@ -14,6 +14,11 @@ class Method:
     survival: bool = True
     estimator: str = "tada"
     ties: str = "breslow"
+    link: str = "entropy"
+    """The method of the participation weights."""
+    outcome_hazards: str = "proportional"
+    levels: int = 0
+    """How many an ordinal outcome has."""
     adjust_censoring: bool = True
     censoring_by_arm: bool = False
     stabilized: bool = False
@@ -29,4 +34,4 @@ class Method:
     def unadjusted(self) -> "Method":
         """The method of the same outcome with no weight or model. It needs a cap above 1."""
         plain = Method(self.arms, self.survival, ties=self.ties, adjust_censoring=False)
-        return dataclasses.replace(plain, raw_caps=frozenset({"final"}))
+        return dataclasses.replace(plain, levels=self.levels, raw_caps=frozenset({"final"}))

@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from tada_jax.errors import OptionError, suggest
 from tada_jax.estimators.method import Method
+from tada_jax.estimators.target_patients import TargetPatients
 from tada_jax.numerics.spells import Spells
 
 
@@ -51,6 +52,9 @@ class Problem(eqx.Module):
     strata: Array | None = None
     spells: Spells | None = None
     comparator: Any = None
+    bound: Array | None = None
+    target_size: Array | None = None
+    target: TargetPatients | None = None
     method: Method = eqx.field(static=True, default=Method())
     names: tuple[str, ...] = eqx.field(static=True, default=())
 
@@ -142,23 +146,29 @@ def padded(problem: Problem, xp: Any = jnp, rows: int | None = None) -> Problem:
         size, shared = len(spells.exit), rows is not None and rows.bit_count() == 1
         size = 1 << (size - 1).bit_length() if shared and size < 1 << 14 else padded_size(size)
         changes["spells"] = jax.device_put(spells.padded(size, xp))
+    if (target := problem.target) is not None:
+        changes["target"] = jax.device_put(target.padded(padded_size(len(target.counts)), xp))
     comparator = problem.comparator and padded(problem.comparator, xp)
     return dataclasses.replace(problem, names=(), comparator=comparator, **changes)
 
 
 def widened(problem: Problem, width: Callable[[int], int]) -> Problem:
     """The same problem with `width(k)` statistics or terms where it had k. Fits ignore the rest."""
-    changes = {}
-    for name in _PER_COLUMN:
-        if (values := getattr(problem, name)) is not None:
-            spare = (0, width(len(values)) - len(values))
-            widths = [spare, spare if name == "mean_of" else (0, 0)][: values.ndim]
-            changes[name] = jax.device_put(np.pad(np.asarray(values), widths))
-    if (spells := problem.spells) is not None:
-        widths = [(0, width(len(spells.terms)) - len(spells.terms)), (0, 0)]
-        terms = jax.device_put(np.pad(np.asarray(spells.terms), widths))
-        changes["spells"] = dataclasses.replace(spells, terms=terms)
-    return dataclasses.replace(problem, **changes)
+
+    def wider(holder: Any, *names: str) -> Any:
+        changes = {}
+        for name in names:
+            if (values := getattr(holder, name, None)) is not None:
+                spare = (0, width(len(values)) - len(values))
+                widths = [spare, spare if name == "mean_of" else (0, 0)][: values.ndim]
+                changes[name] = jax.device_put(np.pad(np.asarray(values), widths))
+        return holder and dataclasses.replace(holder, **changes)
+
+    return dataclasses.replace(
+        wider(problem, *_PER_COLUMN),
+        spells=wider(problem.spells, "terms"),
+        target=wider(problem.target, "features", "means", "outcome_terms"),
+    )
 
 
 def unadjusted(problem: Problem) -> Problem:
@@ -211,3 +221,19 @@ def uncapped(problem: Problem) -> Problem:
     raw, dtype = problem.method.raw_caps, problem.time.dtype
     caps = {name: np.asarray(1e30 if name in raw else 1, dtype) for name in problem.caps}
     return dataclasses.replace(problem, caps=jax.device_put(caps))
+
+
+def samples(problem: Problem) -> list[Any]:
+    """What has counts of its own: the trial, any comparator, and any patients of the target."""
+    return [x for x in (problem, problem.comparator, problem.target) if x is not None]
+
+
+def recounted(problem: Problem, counts: list[Array]) -> Problem:
+    """The same problem with these counts for its `samples`."""
+    given = iter(counts)
+    trial, comparator, target = (
+        x and dataclasses.replace(x, counts=next(given))
+        for x in (problem, problem.comparator, problem.target)
+    )
+    assert isinstance(trial, Problem)
+    return dataclasses.replace(trial, comparator=comparator, target=target)  # type: ignore[arg-type]

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from tada_jax.estimators.base import Coefficients, Estimator, FittedWeights, Ingredients
+from tada_jax.estimators.participation import participation_weights
 from tada_jax.estimators.problem import Problem, censoring_counts, membership
 from tada_jax.numerics.arrays import LOG_ZERO, safe_log
 from tada_jax.numerics.capped import CappedWeights
@@ -29,34 +30,7 @@ from tada_jax.weights.censoring import (
     weights_on_spells,
 )
 from tada_jax.weights.propensity import inverse_propensity
-from tada_jax.weights.tilting import (
-    Tilting,
-    centred_moments,
-    effective_sample_size,
-    quantile_bounds,
-    tilt,
-)
-
-
-def participation_weights(problem: Problem, start: Array) -> Tilting:
-    """Section 3.1: w^MoM, for the whole trial or for each arm."""
-    moments = centred_moments(problem.features, problem.statistics, problem.mean_of)
-    base, bounded = problem.weights, None
-    if problem.participation_factor is not None:
-        base = base * problem.participation_factor
-    if problem.bounded is not None and problem.on_value is not None:
-        lower = quantile_bounds(problem.features, problem.on_value, problem.statistics)
-        moments = jnp.concatenate([moments, lower * (problem.bounded > 0)[:, None]])
-        bounded = jnp.tile(problem.bounded > 0, 2)
-
-    def fit(counts: Array, start: Array) -> Tilting:
-        return tilt(moments, counts, base, start, bounded)
-
-    if not problem.method.tilt_by_arm:
-        one = fit(problem.counts, start[0])
-        return dataclasses.replace(one, coefficients=one.coefficients[None])
-    each = jax.vmap(fit)(membership(problem) * problem.counts[None], start)
-    return Tilting(each.coefficients, each.log_weights.max(axis=0), each.balanced.all())
+from tada_jax.weights.tilting import effective_sample_size
 
 
 def _censoring_weights(
@@ -121,7 +95,9 @@ def fit_weights(
     w_mom, coefficients = jnp.exp(log_mom), Coefficients(tilting.coefficients, beta_c)
     ess = effective_sample_size(w_mom, counts)
     status = first_failure(*statuses)
-    return FittedWeights(w_mom, log_static, final, administrative, ess, coefficients, status)
+    return FittedWeights(
+        w_mom, log_static, final, administrative, ess, coefficients, status, tilting.target_mass
+    )
 
 
 def weighted_curves(given: Ingredients) -> tuple[Curves, RiskSums]:
@@ -161,7 +137,7 @@ class Tada(Estimator):
         """The weighted curves, as they are."""
         return weighted_curves(given)
 
-    def sentences(self, arms: int, model: str) -> Iterator[str]:
+    def sentences(self, arms: int, model: str, over: str) -> Iterator[str]:
         """Its part of the methods paragraph."""
         ratio = ", and the marginal hazard ratio by a weighted Cox model of the arm" * (arms == 2)
         yield f"Survival was estimated by the weighted Kaplan-Meier method{ratio}."

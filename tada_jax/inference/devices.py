@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from tada_jax.errors import OptionError
-from tada_jax.estimators.problem import Problem
+from tada_jax.estimators.problem import Problem, samples
 from tada_jax.inference.resampling import fixed_streams
 from tada_jax.numerics.lanes import lanes_in_cache
 
@@ -39,7 +39,7 @@ class Size(NamedTuple):
     def of(cls, problem: Problem) -> "Size":
         """A problem's size."""
         terms, patients = problem.censoring_terms.shape
-        others = 0 if problem.comparator is None else len(problem.comparator.time)
+        others = sum(len(sample.counts) for sample in samples(problem)[1:])
         strata = 0 if problem.strata is None else len(problem.strata)
         if problem.spells is not None:
             terms, patients = np.maximum(problem.spells.terms.shape, (0, patients)).tolist()

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from tada_jax.estimators.estimate import solve_in_full
-from tada_jax.estimators.problem import Problem
+from tada_jax.estimators.problem import Problem, recounted, samples
 from tada_jax.inference.programs import program
 from tada_jax.measures.base import Measure
 from tada_jax.numerics.effort import Effort
@@ -25,18 +25,17 @@ def backward(problem: Problem, measure: Measure) -> tuple[Array, Array, Array]:
 
     Influence is the derivative in a patient's count through every fitted weight, with the cap
     treated as a smooth quantile. It approximates the estimate less the estimate without them.
-    A comparator's patients follow the trial's.
+    A comparator's patients follow the trial's, and the target's come last.
     """
 
     def value(counts: list[Array], statistics: Array) -> Array:
-        other = problem.comparator and dataclasses.replace(problem.comparator, counts=counts[-1])
-        changes = {"counts": counts[0], "statistics": statistics, "comparator": other}
-        return measure(*solve_in_full(dataclasses.replace(problem, **changes), smooth=True))
+        changed = dataclasses.replace(recounted(problem, counts), statistics=statistics)
+        return measure(*solve_in_full(changed, smooth=True))
 
     def centred(slopes: Array, counts: Array) -> Array:
         return jnp.where(counts > 0, slopes - jnp.sum(counts * slopes) / counts.sum(), 0)
 
-    counts = [side.counts for side in (problem, problem.comparator) if side is not None]
+    counts = [sample.counts for sample in samples(problem)]
     result, (slopes, gradient) = jax.value_and_grad(value, (0, 1))(counts, problem.statistics)
     return result, jnp.concatenate(list(map(centred, slopes, counts))), gradient
 

@@ -11,7 +11,7 @@ import numpy as np
 from jax.scipy.special import ndtri
 from jaxtyping import Array, ArrayLike
 
-from tada_jax.estimators.problem import Problem
+from tada_jax.estimators.problem import Problem, recounted
 from tada_jax.numerics.arrays import dot, take
 
 ORIGINAL = -1
@@ -67,13 +67,12 @@ def _normal(key: Array, like: Array) -> Array:
     return ndtri(tail) * (1 - 2 * upper.astype(like.dtype))
 
 
-def _redrawn(problem: Problem, key: Array, stratified: bool, index: Array) -> Array:
-    counts = problem.counts
+def _redrawn(counts: Array, arm: Array | None, key: Array, index: Array) -> Array:
     bits = jax.random.bits(key, counts.shape, jnp.uint32)
-    if not stratified:
+    if arm is None:
         drawn = (bits % counts.sum().astype(jnp.uint32)).astype(jnp.int32)
     else:
-        stratum = jnp.where(counts > 0, problem.arm, 2).astype(jnp.int32)
+        stratum = jnp.where(counts > 0, arm, 2).astype(jnp.int32)
         sizes = jnp.bincount(stratum, length=3).astype(jnp.int32)
         within = (bits % take(sizes, stratum).astype(jnp.uint32)).astype(jnp.int32)
         drawn = take(jnp.argsort(stratum), take(jnp.cumsum(sizes) - sizes, stratum) + within)
@@ -86,15 +85,15 @@ def _redrawn(problem: Problem, key: Array, stratified: bool, index: Array) -> Ar
 def resampled(problem: Problem, plan: Plan, index: Array) -> Problem:
     """The problem with the counts of resample `index`. Absent rows must come last.
 
-    The trial's are the same with a comparator as without.
+    The trial's are the same with a comparator, or the target's patients, as without.
     """
-    statistics, comparator = problem.statistics, problem.comparator
+    statistics, counts = problem.statistics, []
     if plan.target_root is not None:
         noise = _normal(derive(plan.key, index, 1), statistics)
         shift = dot(jnp.asarray(plan.target_root, statistics.dtype), noise)
         statistics = statistics + jnp.where(index == ORIGINAL, 0, shift)
-    if comparator is not None:
-        counts = _redrawn(comparator, derive(plan.key, index, 2), plan.stratified, index)
-        comparator = dataclasses.replace(comparator, counts=counts)
-    counts = _redrawn(problem, derive(plan.key, index), plan.stratified, index)
-    return dataclasses.replace(problem, counts=counts, statistics=statistics, comparator=comparator)
+    for sample, path in ((problem, ()), (problem.comparator, (2,)), (problem.target, (3,))):
+        if sample is not None:
+            arm = sample.arm if plan.stratified and isinstance(sample, Problem) else None
+            counts.append(_redrawn(sample.counts, arm, derive(plan.key, index, *path), index))
+    return dataclasses.replace(recounted(problem, counts), statistics=statistics)

@@ -12,16 +12,16 @@ import numpy as np
 from jaxtyping import Array
 
 from tada_jax.estimators.base import cold_start
+from tada_jax.estimators.participation import participation_weights
 from tada_jax.estimators.problem import Problem
-from tada_jax.estimators.tada import participation_weights
 from tada_jax.inference.programs import program
 
 
 @program("the tilting")
-def tilting_alone(problem: Problem) -> Array:
-    """The participation weights, for what must be known before the resamples are drawn."""
+def tilting_alone(problem: Problem) -> tuple[Array, Array]:
+    """The participation weights and whether they could be fitted, without the rest of a fit."""
     tilting = participation_weights(problem, jnp.asarray(cold_start(problem).tilting))
-    return jnp.exp(jnp.where(tilting.balanced, tilting.log_weights, 0))
+    return jnp.exp(jnp.where(tilting.balanced, tilting.log_weights, 0)), tilting.balanced
 
 
 def statistic_covariance(problem: Problem, participation: Any, xp: Any = np) -> Any:

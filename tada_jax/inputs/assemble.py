@@ -2,173 +2,85 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable
+import os
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tada_jax.errors import DataError, OptionError, TargetError, listed
+from tada_jax.errors import DataError, OptionError, TargetError, raise_all
 from tada_jax.estimators.problem import Problem
-from tada_jax.files.attributes import of_columns
 from tada_jax.files.frames import AnyFrame, as_pandas
+from tada_jax.inputs.assembled import Inputs
 from tada_jax.inputs.builder import (
     Patients,
     Tuning,
-    at_common_cutoff,
     build_problem,
-    centred,
     has_arm_term,
 )
 from tada_jax.inputs.comparator.arms import with_common_control
-from tada_jax.inputs.comparator.assembling import Comparator, read_comparator
-from tada_jax.inputs.comparator.outcomes import with_own_events
+from tada_jax.inputs.comparator.assembling import read_comparator
+from tada_jax.inputs.comparator.outcomes import response_column, with_own_events
 from tada_jax.inputs.comparator.table import comparator_table
 from tada_jax.inputs.options.arguments import ProblemOptions
-from tada_jax.inputs.options.kinds import parse_names
+from tada_jax.inputs.options.conflicts import target_conflicts
+from tada_jax.inputs.options.groups import Outcome
 from tada_jax.inputs.target.feasibility import check_ranges
 from tada_jax.inputs.target.matching import match_target
-from tada_jax.inputs.target.moments import Moments, build_moments
+from tada_jax.inputs.target.moments import build_moments
+from tada_jax.inputs.target.patients.choosing import target_table
+from tada_jax.inputs.target.patients.sample import TargetSample, read_sample
 from tada_jax.inputs.target.summaries import Contents, Target, contents_of
 from tada_jax.inputs.trial import columns
-from tada_jax.inputs.trial.coding import Coding, read_coding
-from tada_jax.inputs.trial.covariates import matching_of, note_matching
+from tada_jax.inputs.trial.coding import read_coding
+from tada_jax.inputs.trial.covariates import note_matching
 from tada_jax.inputs.trial.groupings import strata_of
+from tada_jax.inputs.trial.ordinal import with_levels
 from tada_jax.inputs.trial.outcomes import read_outcomes
 from tada_jax.inputs.trial.repeats import CHECKED
-from tada_jax.inputs.trial.selection import Selection, column_finder, select_rows
-from tada_jax.inputs.trial.switching import Switches, read_switches
-from tada_jax.inputs.trial.terms import columns_of, model_terms
-from tada_jax.inputs.visits.histories import Histories, VisitCounts
-from tada_jax.names import find_column
-
-
-@dataclasses.dataclass(frozen=True)
-class Inputs:
-    """A problem, with the labels and notes that its arrays leave out.
-
-    Attributes:
-        moments: the matched statistics, with patients in the problem's order.
-        arms: the trial's own.
-        trial, rows: the whole table, and what was selected from it.
-        skipped: what the target gives, and is not matched.
-        terms: the term names of the `censoring`, `propensity` and `outcome` models fitted.
-    """
-
-    problem: Problem
-    options: ProblemOptions
-    target: Target | None
-    moments: Moments
-    arms: list[str]
-    trial: pd.DataFrame
-    rows: Selection
-    skipped: list[str]
-    terms: dict[str, list[str]]
-    notes: list[str]
-    sources: list[dict[str, str]]
-    coding: Coding
-    comparator: Comparator | None
-    visits: VisitCounts | None
-    switches: Switches | None
-
-    @property
-    def frame(self) -> pd.DataFrame:
-        """The rows and columns analysed, in the trial's order."""
-        return self.rows.frame
-
-    def every_column(self) -> pd.DataFrame:
-        """The rows analysed, with all the trial's columns."""
-        table = self.trial.loc[self.rows.kept]
-        table.attrs = of_columns(self.trial) | matching_of(self.frame) | CHECKED
-        return table
-
-    def _check_baseline(self, names: Iterable[Any], purpose: str) -> None:
-        for role in ("time", "event", "outcome", "treatment"):
-            if self.rows.roles.get(role) in names:
-                raise OptionError(
-                    f"Column '{self.rows.roles[role]}' is the {role}, so it cannot {purpose}. "
-                    "Choose a baseline characteristic."
-                )
-
-    def baseline_column(self, name: str) -> pd.Series:
-        """Any column of the trial that can define subgroups, in the rows analysed."""
-        found = find_column(name, self.trial.columns, "subgroups")
-        self._check_baseline([found], "define subgroups")
-        return self.every_column()[found]
-
-    def terms_of(self, text: str) -> tuple[list[str], np.ndarray, np.ndarray]:
-        """The terms of a conditional hazard ratio, and which patients have them all."""
-        if self.comparator is not None or self.options.models_outcome:
-            raise OptionError(
-                "A conditional hazard ratio needs every patient's covariates and weights. Leave "
-                "out the comparator, or the outcome model (estimator, dropout_factor), for it."
-            )
-        covariates, table, role = parse_names(text), self.every_column(), "conditional covariate"
-        used = list(columns_of(covariates, table, role).values())
-        self._check_baseline(used, "be a covariate")
-        gaps = {name: gap for name in used if (gap := columns.is_missing(table[name])).any()}
-        complete = ~np.any([np.zeros(len(table), bool), *gaps.values()], axis=0)
-        if gaps and (self.options.missing == "error" or not complete.any()):
-            raise DataError(
-                f"Values of {listed(gaps)} are missing for {np.sum(~complete):,} patients. Fill "
-                "them in, or leave those patients out of this model with missing='drop' "
-                "(--missing drop)."
-            )
-        names, found = model_terms(covariates, table.loc[complete], role)
-        values = np.zeros((len(names), len(table)))
-        values[:, complete] = found
-        return names, values, complete
-
-    @property
-    def order(self) -> np.ndarray:
-        """Each of the problem's patients' position in `frame`."""
-        return np.asarray(self.problem.row).astype(int)
-
-    @property
-    def cutoff(self) -> tuple[int, float] | None:
-        """How many were censored together at a common cut-off, and its time; if there is one."""
-        time, event = np.asarray(self.problem.time), np.asarray(self.problem.event)
-        count = int(at_common_cutoff(time, event).sum())
-        at_horizon = time[-1] == np.asarray(self.options.horizon or np.inf, time.dtype)
-        return (count, float(time[-1])) if count and not at_horizon else None
-
-    def tilted_groups(self) -> dict[str, np.ndarray]:
-        """The patients tilted together, under the words that open a message about them."""
-        weighty, arm = np.asarray(self.problem.weights) > 0, np.asarray(self.problem.arm)
-        if not self.options.baseline.by_arm:
-            return {"": weighty}
-        return {f"In arm '{name}': ": weighty & (arm == a) for a, name in enumerate(self.arms)}
-
-    def target_sizes(self) -> np.ndarray:
-        """The number of the target's patients behind each statistic."""
-        sizes = [s.summary.n or (self.target and self.target.n) for s in self.moments.statistics]
-        if self.target is None or not all(sizes):
-            raise TargetError("The target's sampling error needs a target with its size. Give N.")
-        found = np.array(sizes, float)
-        for group in self.moments.complete:
-            found[group] = found[group].min()
-        return found
-
-    def outcome_terms(self) -> np.ndarray:
-        """The outcome model's terms in the problem's order, whether or not it was fitted."""
-        if self.problem.outcome_terms is not None:
-            return np.asarray(self.problem.outcome_terms)
-        matched = [statistic.column for statistic in self.moments.statistics]
-        covariates = self.options.outcome_covariates(matched, column_finder(self.frame))
-        terms = model_terms(covariates, self.frame, "outcome covariate")
-        return centred(terms.values)[:, self.order]
+from tada_jax.inputs.trial.selection import Selection, select_rows
+from tada_jax.inputs.trial.switching import read_switches
+from tada_jax.inputs.trial.terms import model_terms
+from tada_jax.inputs.visits.histories import Histories
 
 
 def _check_types(trial: pd.DataFrame, target: Any, options: ProblemOptions) -> None:
-    if not isinstance(target, Target | None):
+    if isinstance(target, str | os.PathLike | Mapping | Sequence | pd.Series | np.ndarray):
         raise OptionError(
-            "The target must be a tada.Target or None. Make one with tada.read_target(file), "
-            "tada.Target(mean=...) or tada.Target.from_patients(table)."
+            "The target must be a tada.Target, a table of its patients, or None. Make one with "
+            "tada.read_target(file) or tada.Target(mean=...), or get patients with tada.read_trial."
         )
     if len(trial) == 0:
         raise DataError("The trial has no rows. Check the file, or the filter that made the table.")
-    if target is None and options.match is not None:
-        raise OptionError("match chooses among a target's statistics. Give a target, or no match.")
+    kind: Any = "summaries" if isinstance(target, Target) else "patients"
+    raise_all(OptionError, target_conflicts(options, None if target is None else kind))
+
+
+def _target_size(
+    target: Target | None, sample: TargetSample | None, patients: int, options: ProblemOptions
+) -> float | None:
+    """That of a target of which the trial is a part."""
+    if target is None or options.baseline.method != "inverse_probability":
+        return None
+    size = target.n if sample is None else float(sample.numbers.weights.sum())
+    if size is None or size <= patients:
+        surveyed = ", the sum of its survey weights" * (options.target_weights is not None)
+        known = "not given" if size is None else f"{size:,.6g}{surveyed}"
+        raise TargetError(
+            f"Inverse probability weights take the trial's {patients:,} patients to be a part of "
+            f"a larger target, but its size N is {known}. Give that size, or use another method."
+        )
+    return size
+
+
+def _with_levels(
+    options: ProblemOptions, rows: Selection, comparator: pd.DataFrame | None
+) -> Outcome | None:
+    if options.outcome is None or options.outcome.kind != "ordinal":
+        return options.outcome
+    other = None if comparator is None else response_column(comparator, options)
+    return with_levels(options.outcome, rows.column("outcome"), other)
 
 
 def _own_weights(rows: Selection) -> np.ndarray | None:
@@ -213,7 +125,7 @@ def _by_period(names: list[str], changes: tuple[float, ...]) -> list[str]:
     return [f"{name} ({period})" for period in _periods(changes) for name in names]
 
 
-def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) -> Inputs:
+def assemble(trial: AnyFrame, target: Target | AnyFrame | None, options: ProblemOptions) -> Inputs:
     """Check everything and build the arrays. JAX must be able to hold `options.dtype`."""
     trial = as_pandas(trial)
     _check_types(trial, target, options)
@@ -221,22 +133,35 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
     table = None if options.comparator is None else comparator_table(options.comparator)
     if table is not None:
         options = with_own_events(trial, table, with_common_control(trial, table, options))
+    given = None if isinstance(target, Target) else target
+    target = target if isinstance(target, Target) else None
     contents = contents_of(target) if target else Contents(())
     notes = [*trial.attrs.get("tada_notes", ()), *contents.notes]
     found, skipped = match_target(target, trial, options.match, notes) if target else ([], [])
     histories, sources = None, [*trial.attrs.get("tada_sources", ())]
+    matched, listing = [statistic.column for statistic in found], None
+    if given is not None:
+        listing = target_table(given, trial, options, notes)
+        matched, skipped = listing.matched, listing.skipped
+        sources += listing.frame.attrs.get("tada_sources", ())
     if options.censoring_model.visits is not None:
         histories = Histories.of(trial, options, notes)
         trial, options = histories.trial, histories.options
         sources += histories.table.frame.attrs.get("tada_sources", ())
-    rows = select_rows(trial, [statistic.column for statistic in found], options, notes)
-    moments, method = build_moments(found, rows.frame, notes), options.method
-    moments = moments._replace(as_bounds=options.baseline.quantiles == "bounds")
-    bounded = moments.bounded if moments.bounded.any() else None
-    note_matching(rows.frame, [(s.column, s.level) for s in moments.statistics])
+    rows = select_rows(trial, matched, options, notes)
+    outcome = _with_levels(options, rows, table)
+    options, asked = (dataclasses.replace(x, outcome=outcome) for x in (options, asked))
+    if sample := listing and read_sample(listing, rows, options, notes):
+        target, moments = sample.summarised, sample.moments
+    else:
+        moments = build_moments(found, rows.frame, notes)
+        moments = moments._replace(as_bounds=options.baseline.quantiles == "bounds")
+        note_matching(rows.frame, [(s.column, s.level) for s in moments.statistics])
+    method, bounded = options.method, moments.bounded if moments.bounded.any() else None
     terms = {
-        model: model_terms(given, rows.frame, f"{model} covariate", notes)
-        for model, given in rows.covariates.items()
+        model: (model == "outcome" and sample and sample.outcome)
+        or model_terms(covariates, rows.frame, f"{model} covariate", notes)
+        for model, covariates in rows.covariates.items()
         if model != "censoring" or histories is None
     }
     outcomes, visits, counts, switches = read_outcomes(rows, options), None, None, None
@@ -259,7 +184,7 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
         strata=strata_of(rows.frame, rows.strata) if rows.strata else None,
     )
     names = tuple(s.name + "_share_above" * (s.kind == "quantile") for s in moments.statistics)
-    tuning = Tuning.of(options)
+    tuning = Tuning.of(options, _target_size(target, sample, len(rows.frame), options))
     problem = build_problem(
         patients,
         moments.goals,
@@ -269,6 +194,7 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
         options.dtype,
         names=names,
         bounded=bounded,
+        target=sample and sample.numbers,
     )
     _check_events(problem, rows, options.horizon)
     if options.changes:
@@ -296,7 +222,9 @@ def assemble(trial: AnyFrame, target: Target | None, options: ProblemOptions) ->
         problem,
         options,
         target,
+        sample,
         moments._replace(values=np.take(moments.values, order, axis=1)),
+        matched,
         arms,
         trial.copy(deep=False),
         rows,

@@ -12,6 +12,7 @@ from jaxtyping import Array
 
 from tada_jax.estimators.method import Method
 from tada_jax.estimators.problem import Problem
+from tada_jax.estimators.target_patients import TargetPatients
 from tada_jax.inputs.options.arguments import ProblemOptions
 from tada_jax.inputs.spells import Visits, spells_of
 from tada_jax.survival.timeline import tie_slack
@@ -47,6 +48,14 @@ class Patients(NamedTuple):
     visits: Visits | None = None
 
 
+class TargetColumns(NamedTuple):
+    """The same for the target's own patients, with their survey weights."""
+
+    features: Any
+    weights: Any
+    outcome_terms: Any = None
+
+
 class Tuning(NamedTuple):
     """The options that are numbers, and so can change without a new program."""
 
@@ -54,17 +63,22 @@ class Tuning(NamedTuple):
     horizon: Any = np.inf
     dropout_factor: Any = None
     changes: Any = ()
+    bound: Any = None
+    target_size: Any = None
 
     @classmethod
-    def of(cls, options: ProblemOptions) -> "Tuning":
-        """These options' numbers."""
+    def of(cls, options: ProblemOptions, target_size: float | None = None) -> "Tuning":
+        """These options' numbers, and the target's size if they need it."""
         levels = {"final": 1} | options.caps.levels()
-        factors = options.censoring_model.dropout_factor
+        factors, baseline = options.censoring_model.dropout_factor, options.baseline
+        nested = baseline.method == "inverse_probability" and target_size is not None
         return cls(
             {name: np.float64(level) for name, level in levels.items()},
             np.float64(options.horizon or np.inf),
             None if factors is None else np.asarray(factors, float),
             np.asarray(options.changes, float),
+            None if baseline.bound is None else np.float64(baseline.bound),
+            np.float64(target_size) if nested else None,
         )
 
     def unadjusted(self) -> "Tuning":
@@ -122,6 +136,20 @@ def _canonical_order(arrays: dict[str, np.ndarray], visits: Visits | None) -> np
     return order
 
 
+def _target_patients(
+    target: TargetColumns, patients: Patients, statistics: Any, xp: Any
+) -> TargetPatients:
+    """In an order that their content decides, unless they were drawn under `jit`."""
+    features, weights, terms = target
+    if terms is not None:
+        terms = terms - patients.terms["outcome"].mean(axis=1, keepdims=True)
+    if xp is np:
+        order = np.lexsort([weights, *(() if terms is None else terms), *features])
+        features, weights = features[:, order], weights[order]
+        terms = None if terms is None else terms[:, order]
+    return TargetPatients(xp.ones_like(weights), weights, features, statistics, terms)
+
+
 def build_problem(
     patients: Patients,
     statistics: Any,
@@ -132,6 +160,7 @@ def build_problem(
     *,
     names: tuple[str, ...] = (),
     bounded: Any = None,
+    target: TargetColumns | None = None,
     order: Any = None,
     xp: Any = np,
 ) -> Problem:
@@ -165,6 +194,8 @@ def build_problem(
         spells = jax.tree.map(
             put, spells_of(visits, tuning.changes, order, arrays["time"][order], xp)
         )
+    numbers = {"bounded": bounded, "dropout_factor": tuning.dropout_factor}
+    numbers |= {"bound": tuning.bound, "target_size": tuning.target_size}
     return Problem(
         **{name: put(xp.take(arrays.pop(name), order, axis=-1)) for name in list(arrays)},
         counts=put(ones),
@@ -172,8 +203,8 @@ def build_problem(
         statistics=put(statistics),
         mean_of=put(mean_of),
         caps={name: put(level) for name, level in tuning.caps.items()},
-        dropout_factor=None if tuning.dropout_factor is None else put(tuning.dropout_factor),
-        bounded=None if bounded is None else put(bounded),
+        **{name: put(values) for name, values in numbers.items() if values is not None},
+        target=target and jax.tree.map(put, _target_patients(target, patients, statistics, xp)),
         spells=spells,
         method=method,
         names=names,

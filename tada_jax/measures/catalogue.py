@@ -10,12 +10,13 @@ from tada_jax.measures import (
     curves,
     hazard_ratios,
     means,
+    ordinal,
     trend,
     weibull,
 )
 from tada_jax.measures.base import Form, Request, Spelling, TermsOf, without_columns
 
-_FAMILIES = (hazard_ratios, curves, additive, weibull, trend, conditional, anchored, means)
+_FAMILIES = (hazard_ratios, curves, additive, weibull, trend, conditional, anchored, means, ordinal)
 
 
 def forms(arms: int, outcome: str | None) -> dict[str, Form]:

@@ -27,7 +27,7 @@ from tada_jax.numerics.linear import linear_primitive
 
 
 def mean_decay(
-    shares: Float[Array, " patients"],
+    shares: Float[Array, "*each patients"],
     rates: Float[Array, "lines patients"],
     hazard: Float[Array, " rows"],
 ) -> Float[Array, "lines rows"]:

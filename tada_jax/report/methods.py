@@ -102,7 +102,8 @@ def _outcome(result: Result) -> Iterator[str]:
     estimator = estimator_named(options.estimator)
     if estimator.weighs_model and options.baseline.own is not None:
         model += f", fitted under the weights in column {options.baseline.own}"
-    yield from estimator.sentences(len(inputs.arms), model)
+    over = "over the target's patients" if inputs.sample else "with the tilting weights"
+    yield from estimator.sentences(len(inputs.arms), model, over)
     if (factors := options.censoring_model.dropout_factor) is not None:
         each = listed(
             f"{factor:g} in arm {arm}" for factor, arm in zip(factors, inputs.arms, strict=True)

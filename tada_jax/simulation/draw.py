@@ -10,10 +10,11 @@ import numpy as np
 from jaxtyping import Array
 
 from tada_jax.errors import OptionError
+from tada_jax.estimators.catalogue import estimator_named
 from tada_jax.estimators.method import Method
 from tada_jax.estimators.problem import Problem, padded
 from tada_jax.inference.resampling import derive, fixed_streams, key_words
-from tada_jax.inputs.builder import Patients, Tuning, build_problem
+from tada_jax.inputs.builder import Patients, TargetColumns, Tuning, build_problem
 from tada_jax.simulation.cell import Cell
 from tada_jax.simulation.generate import MARKER, Generator, Mechanism, Sample, parameters_of
 from tada_jax.simulation.marker import Marker
@@ -31,6 +32,11 @@ class Summarised(NamedTuple):
         owners, is_sd = np.array(self.owners, int), np.array(self.is_sd, bool)
         return (owners[:, None] == owners) & is_sd[:, None] & ~is_sd
 
+    def powers(self, covariates: Array) -> Array:
+        """The terms that stand for them among the target's patients: a square for an SD."""
+        values = covariates[np.array(self.owners, int)]
+        return jnp.where(np.array(self.is_sd, bool)[:, None], values**2, values)
+
 
 class Layout(NamedTuple):
     """What fixes the shapes of a cell's data. Cells with one layout share a program."""
@@ -42,6 +48,7 @@ class Layout(NamedTuple):
     moments: Summarised
     survival: bool
     dropout_only: bool
+    target_patients: bool
 
     @classmethod
     def of(cls, cell: Cell) -> "Layout":
@@ -58,6 +65,7 @@ class Layout(NamedTuple):
             Summarised(*zip(*moments, strict=True)),
             design.outcome is None,
             design.analysis.dropout_only,
+            design.analysis.target_patients,
         )
 
 
@@ -65,12 +73,17 @@ _NOTHING = Summarised()
 
 
 class Population(NamedTuple):
-    """One sample. `patients` lacks its features and terms, which are rows of `covariates`."""
+    """One sample. `patients` lacks its features and terms, which are rows of `covariates`.
+
+    Attributes:
+        target: for a trial, the covariates of the target's patients, if the analysis has them.
+    """
 
     patients: Patients
     covariates: Array
     order: Array
     marker: Marker | None = None
+    target: Array | None = None
 
     def problem(
         self,
@@ -85,10 +98,20 @@ class Population(NamedTuple):
 
         With `visits`, the censoring model has the marker too.
         """
-        terms = {model: self.covariates[np.array(rows, int)] for model, rows in models}
-        patients = self.patients._replace(
-            features=self.covariates[np.array(moments.owners, int)], terms=terms
+        chosen = {model: np.array(rows, int) for model, rows in models}
+        terms = {model: self.covariates[rows] for model, rows in chosen.items()}
+        features, mean_of, target = (
+            self.covariates[np.array(moments.owners, int)],
+            moments.mean_of,
+            None,
         )
+        if self.target is not None:
+            features, theirs = moments.powers(self.covariates), moments.powers(self.target)
+            statistics, mean_of = theirs.mean(axis=1), np.zeros_like(mean_of)
+            predicts = estimator_named(method.estimator).models_outcome
+            modelled = self.target[chosen["outcome"]] if predicts else None
+            target = TargetColumns(theirs, jnp.ones_like(self.target[0]), modelled)
+        patients = self.patients._replace(features=features, terms=terms)
         if visits and self.marker is not None:
             patients = patients._replace(visits=self.marker.visits(terms["censoring"]))
         dtype = self.covariates.dtype
@@ -96,10 +119,11 @@ class Population(NamedTuple):
             build_problem(
                 patients,
                 statistics,
-                moments.mean_of,
+                mean_of,
                 method,
                 tuning,
                 dtype,
+                target=target,
                 order=self.order,
                 xp=jnp,
             )
@@ -158,6 +182,9 @@ def draw(layout: Layout, dtype: str, given: Any, path: Array, replicates: Array)
             raise OptionError("The generator must return two dicts: the trial and the target.")
         trial = _population(layout, samples[0], layout.n, True, dtype)
         target = _population(layout, samples[1], layout.target_n, False, dtype)
+        if layout.target_patients:
+            known = [_column(samples[-1], name, layout.target_n, dtype) for name in layout.names]
+            trial = trial._replace(target=jnp.stack(known))
         statistics = []
         for j, is_sd in zip(*layout.moments, strict=True):
             values = _column(samples[-1], layout.names[j], layout.target_n, dtype)

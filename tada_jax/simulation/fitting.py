@@ -14,7 +14,7 @@ from jaxtyping import Array
 from tada_jax.estimators.base import Coefficients, cold_start
 from tada_jax.estimators.estimate import Estimate, solve
 from tada_jax.estimators.method import Method
-from tada_jax.estimators.problem import Problem, padded_size
+from tada_jax.estimators.problem import Problem, padded_size, recounted, samples
 from tada_jax.inference.devices import Runtime, Size
 from tada_jax.inference.influence import backward, sandwich_error
 from tada_jax.inference.intervals import Limits, spread
@@ -113,12 +113,12 @@ class _Analysis(NamedTuple):
         return _Known(start, jnp.full(problem.method.arms, jnp.inf, problem.time.dtype))
 
     def fit(
-        self, known: _Known, first: Array, counts: Array, statistics: Array
+        self, known: _Known, first: Array, counts: list[Array], statistics: Array
     ) -> tuple[_Known, dict[str, Array]]:
         """Fit a group of resamples. If it is the `first`, the sample leads it."""
 
-        def one(counts: Array, statistics: Array) -> tuple[Estimate, Coefficients]:
-            sample = dataclasses.replace(self.problem, counts=counts, statistics=statistics)
+        def one(counts: list[Array], statistics: Array) -> tuple[Estimate, Coefficients]:
+            sample = dataclasses.replace(recounted(self.problem, counts), statistics=statistics)
             fit, weights = solve(sample, known.start)
             return fit, weights.coefficients
 
@@ -170,12 +170,14 @@ def fit_replicates(
         ]
         problem = analyses[0].problem
         if shared.target_n is not None:
-            root = covariance_root(problem, tilting_alone.function(problem), shared.target_n, jnp)
+            root = covariance_root(
+                problem, tilting_alone.function(problem)[0], shared.target_n, jnp
+            )
         plan = Plan(key, shared.stratify, root)
 
-        def draw(index: Array) -> tuple[Array, Array]:
+        def draw(index: Array) -> tuple[list[Array], Array]:
             sample = resampled(problem, plan, index) if shared.resamples else problem
-            return sample.counts, sample.statistics
+            return [x.counts for x in samples(sample)], sample.statistics
 
         def group(known: list[_Known], some: Array) -> tuple[list[_Known], list[Any]]:
             drawn = jax.vmap(draw, out_axes=(0, None if root is None else 0))(some)
@@ -222,7 +224,7 @@ def _method(task: Task, method: str, lanes: Callable[[int], int]) -> tuple[Recip
         lanes(options.resamples + 1),
         method == "visits",
     )
-    return recipe, task.runtime.typed(Tuning.of(options))
+    return recipe, task.runtime.typed(Tuning.of(options, layout.target_n))
 
 
 def _measure(task: Task) -> Measure:
@@ -237,7 +239,8 @@ def program_arguments(task: Task, drawn: Drawn) -> tuple[Any, ...]:
     effort = task.effort(layout.n, 2 * (task.resamples + 5))
     spells = design.marker.visits if design.marker and "visits" in design.methods else 1
     spells += len(design.analysis.censoring_changes_at or ())
-    size = Size(padded_size(layout.n * spells), len(layout.names) + len(layout.moments.owners))
+    rows = layout.n * spells + layout.target_n * layout.target_patients
+    size = Size(padded_size(rows), len(layout.names) + len(layout.moments.owners))
 
     # An outcome model's rows can depend on which resamples share the sample's group.
     wide = effort is Effort.FULL and not any(

@@ -41,6 +41,8 @@ def parameters_of(design: Design, intercept: float) -> dict[str, Any]:
     if marker := design.marker:
         marked["marker"] = [marker.interval, marker.sd, marker.drift, marker.treatment]
         marked["marker_effects"] = [marker.event, marker.censoring]
+    if design.outcome and design.outcome.levels:
+        marked["cutpoints"] = design.outcome.cutpoints
     return marked | {
         "source": population("source"),
         "target": population("target"),
@@ -101,7 +103,7 @@ class Mechanism:
         score = predictor(given["event"]) + arm * dot(given["interactions"], values)
         sample = dict(zip(self.names, values, strict=True)) | {"arm": arm}
         if self.outcome is not None:
-            return sample | {"response": self._response(key, score, uniform[1], given["outcome"])}
+            return sample | {"response": self._response(key, score, uniform[1], given)}
         lost = weibull(given["censoring"], predictor(given["censoring"]), uniform[2])
         times = {"time": weibull(given["event"], score, uniform[1]), "dropout": lost}
         if self.visits:
@@ -111,7 +113,11 @@ class Mechanism:
             return sample | times | {MARKER: marker}
         return sample | times
 
-    def _response(self, key: Array, score: Array, uniform: Array, model: Array) -> Array:
+    def _response(self, key: Array, score: Array, uniform: Array, given: dict[str, Array]) -> Array:
+        model = given["outcome"]
+        if self.outcome == "ordinal":
+            latent = model[0] + score + jax.scipy.special.logit(uniform)
+            return jnp.sum(latent[None] > given["cutpoints"][:, None], axis=0)
         if self.outcome == "continuous":
             return model[0] + score + model[1] * jax.scipy.special.ndtri(uniform)
         if self.outcome == "binary":

@@ -10,6 +10,7 @@ from pydantic import Field
 from tada_jax.errors import OptionError, raise_all, suggest
 from tada_jax.estimators.catalogue import ESTIMATORS, estimator_named
 from tada_jax.inputs.options.arguments import Options
+from tada_jax.inputs.options.conflicts import target_conflicts
 from tada_jax.inputs.options.declaration import arguments_from, by_key
 from tada_jax.inputs.options.groups import CAPPED, Caps, Censoring, Outcome
 from tada_jax.inputs.options.kinds import COVARIATES
@@ -81,9 +82,14 @@ class _Marker(_Table):
 
 
 class _Outcome(_Table):
-    kind: Literal["continuous", "binary", "count"]
+    kind: Literal["continuous", "binary", "count", "ordinal"]
     intercept: float = 0
     sd: Positive = 1
+    cutpoints: Annotated[list[float], Field(min_length=1, max_length=100)] = [-1, 0, 1]
+
+    @property
+    def levels(self) -> range | None:
+        return range(len(self.cutpoints) + 1) if self.kind == "ordinal" else None
 
 
 class _Contamination(_Table):
@@ -100,6 +106,7 @@ class _OwnKeys(_Table):
     caps: dict[_FactorName, Positive] = {}
     raw_caps: list[str] = []
     dropout_only: bool = False
+    target_patients: bool = False
 
 
 _Analysis: Any = pydantic.create_model(
@@ -176,7 +183,11 @@ class Design(_Table):
             if weighted or not each.of_censoring_weights
         }
         if not estimator.models_outcome and chosen.dropout_factor is None:
-            del keys["outcome_model"]
+            del keys["outcome_model"], keys["outcome_hazards"]
+        if chosen.target_patients:
+            del keys["target_error"]
+            if method == "standardized":
+                del keys["truncate"], keys["bound"]
         if chosen.dropout_only:
             keys["dropout"] = "dropout"
         if chosen.variance == "sandwich":
@@ -186,12 +197,15 @@ class Design(_Table):
             arguments["censoring"] = False
         caps = {name: x for name, x in chosen.caps.items() if weighted or name != "censoring"}
         raw = [name for name in chosen.raw_caps if weighted or name != "censoring"]
-        final = arguments.get("truncate", estimator.usual_cap)
-        arguments["truncate"] = Caps(final, **caps, raw=raw)
+        if caps or raw or chosen.bound is None:
+            usual = estimator.usual_cap if chosen.bound is None else 1
+            arguments["truncate"] = Caps(arguments.get("truncate", usual), **caps, raw=raw)
         if self.outcome is None:
             arguments |= {"time": "time", "event": "event"}
         else:
-            arguments["outcome"] = Outcome("response", self.outcome.kind)
+            arguments["outcome"] = Outcome(
+                "response", self.outcome.kind, levels=self.outcome.levels
+            )
         return Options(treatment="arm", estimator=METHODS[method], **arguments)
 
 
@@ -286,14 +300,23 @@ def checked_design(settings: dict[str, Any], own_generator: bool) -> Design:
         problems.append(
             "dropout_factor does not go with the method 'ignored'. Set analysis.methods."
         )
+    if design.analysis.method == "inverse_probability" and design.target_n <= design.n:
+        problems.append("Inverse probability weights need a target_n above n. Raise it.")
+    if (
+        design.outcome
+        and "cutpoints" in design.outcome.model_fields_set
+        and not design.outcome.levels
+    ):
+        problems.append("cutpoints apply to an ordinal outcome. Leave them out.")
     if "visits" in design.methods and design.marker is None:
         problems.append("The method 'visits' weights by a marker. Give the study one.")
     try:
         for method in design.methods:
-            design.options(method)
+            kind: Any = "patients" if design.analysis.target_patients else "summaries"
+            problems += target_conflicts(design.options(method), kind)
         if refusal := design.request.not_simulated:
             problems.append(refusal)
     except OptionError as error:
         problems.append(str(error))
-    raise_all(OptionError, problems)
+    raise_all(OptionError, list(dict.fromkeys(problems)))
     return design

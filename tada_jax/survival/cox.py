@@ -58,6 +58,21 @@ class CoxFit(eqx.Module):
         return jnp.exp(jnp.minimum(dot(self.coefficients, covariates) - self.offset, ceiling))
 
 
+def likelihood_data(
+    columns: Columns, happened: Array, counts: Array, timeline: Timeline, ties: str
+) -> Nested:
+    """What `nested_log_sums` needs to be minus the log partial likelihood."""
+    events = counts * happened
+    collected = timeline.collect(events)
+    # Rows that leave before the first event are in no risk set; their rates could overflow.
+    counts = jnp.where(prefix_sum(collected) > 0, counts, 0)
+    mass, tied = collected, None
+    if ties == "efron":
+        share, departed = timeline.efron((events > 0).astype(events.dtype))
+        mass, tied = share * take(collected, timeline.first), (events > 0, departed, timeline)
+    return Nested(columns, counts, columns.sums(events), mass, tied)
+
+
 @functools.partial(jax.jit, static_argnames=("ties", "ahead"))
 def fit_cox(
     covariates: Float[Array, "terms patients"],
@@ -74,16 +89,8 @@ def fit_cox(
     are quicker, and it may not: so use that only if the model predicts for no other patients.
     """
     standardised, scale = standardise(covariates)
-    columns = Columns.of(standardised)
-    events = counts * happened
-    collected = timeline.collect(events)
-    # Rows that leave before the first event are in no risk set; their rates could overflow.
-    counts = jnp.where(prefix_sum(collected) > 0, counts, 0)
-    mass, tied = collected, None
-    if ties == "efron":
-        share, departed = timeline.efron((events > 0).astype(events.dtype))
-        mass, tied = share * take(collected, timeline.first), (events > 0, departed, timeline)
-    data = Nested(columns, counts, columns.sums(events), mass, tied)
+    data = likelihood_data(Columns.of(standardised), happened, counts, timeline, ties)
+    events, counts = counts * happened, data.counts
     start = head_start(start * scale, standardised, happened, counts) if ahead else start * scale
     coefficients, converged = minimise(nested_log_sums, start, data)
     score, top, _ = shifted_terms(dot(coefficients, standardised), counts)

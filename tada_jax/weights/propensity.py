@@ -4,18 +4,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from tada_jax.numerics.arrays import diagonal, standardise
+from tada_jax.numerics.arrays import standardise
 from tada_jax.numerics.columns import Columns
-from tada_jax.numerics.newton import Local, minimise
-
-
-def _model(coefficients: Array, data: tuple[Columns, Array, Array]) -> Local:
-    columns, arm, counts = data
-    score = columns.scores(coefficients)
-    chance = jax.nn.sigmoid(score)
-    hessian = columns.moments(counts * chance * jax.nn.sigmoid(-score))[2]
-    loss = jnp.sum(counts * jax.nn.softplus((1 - 2 * arm) * score))
-    return Local(loss, columns.sums(counts * (chance - arm)), hessian, diagonal(hessian))
+from tada_jax.weights.logistic import fit_logistic
 
 
 def inverse_propensity(
@@ -26,7 +17,7 @@ def inverse_propensity(
     """`log(1 / P(own arm | terms))` by logistic regression, and whether the arms overlap."""
     columns = Columns.of(jnp.concatenate([jnp.ones_like(arm)[None], standardise(terms)[0]]))
     start = jnp.zeros(len(terms) + 1, arm.dtype)
-    coefficients, converged = minimise(_model, start, (columns, arm, counts))
+    coefficients, converged = fit_logistic(columns, arm, counts, start)
     log_weights = jnp.where(
         counts > 0, jax.nn.softplus((1 - 2 * arm) * columns.scores(coefficients)), 0
     )

@@ -1,5 +1,8 @@
 """Participation weights by the method of moments (Yan et al. 2025, section 3.1)."""
 
+from collections.abc import Callable
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -7,10 +10,20 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from tada_jax.numerics.active_set import minimise_below_zero
-from tada_jax.numerics.arrays import LOG_ZERO, divide, dot, epsilon, kept, row_sum, safe_log
+from tada_jax.numerics.arrays import (
+    LOG_ZERO,
+    divide,
+    dot,
+    epsilon,
+    kept,
+    pad_last,
+    row_sum,
+    safe_log,
+)
 from tada_jax.numerics.columns import Columns
 from tada_jax.numerics.log_sums import log_sum, shifted_terms
-from tada_jax.numerics.newton import minimise
+from tada_jax.numerics.newton import Loss, minimise
+from tada_jax.weights.links import Balancing, Link, dual
 
 
 def centred_moments(
@@ -65,16 +78,24 @@ def objective_function(
 
 
 class Tilting(eqx.Module):
-    """Participation weights with mean 1, and whether they balance every moment."""
+    """Participation weights with mean 1, and whether they balance every moment.
+
+    Attributes:
+        target_mass: the weights of the target's own patients, if they are needed.
+    """
 
     coefficients: Float[Array, "*groups moments"]
     log_weights: Float[Array, " patients"]
     balanced: Bool[Array, ""]
+    target_mass: Array | None = None
 
 
-def _eligible(moments: Array, base: Array) -> Array:
-    # A target on the edge of a column's range, such as a proportion of 0 or 1, is met only
-    # in the limit where every patient off that edge has no weight.
+def eligible(moments: Array, base: Array) -> Array:
+    """Who can have any weight.
+
+    A target on the edge of a column's range, such as a proportion of 0 or 1, is met only in the
+    limit where every patient off that edge has none.
+    """
     counted = (base > 0)[None]
     one_sided = ~jnp.any(counted & (moments < 0), axis=1) | ~jnp.any(
         counted & (moments > 0), axis=1
@@ -82,35 +103,64 @@ def _eligible(moments: Array, base: Array) -> Array:
     return (base > 0) & ~jnp.any(one_sided[:, None] & (moments != 0), axis=0)
 
 
+def _solved(
+    loss: Loss,
+    data_of: Callable[[Columns], Any],
+    moments: Array,
+    start: Array,
+    bounded: Array | None,
+) -> tuple[Array, Any]:
+    """The minimiser, and the loss's data without the `bounded` moments that do not bind."""
+    if bounded is not None:
+        slope = 0.1 * epsilon(start) ** 0.5 * moments.shape[1]
+        below = pad_last(bounded, 0, len(start) - len(bounded), False)
+        start = minimise_below_zero(loss, start, below, data_of(Columns.of(moments)), slope)
+        moments = moments * (~bounded | (start[: len(bounded)] < 0))[:, None]
+    data = data_of(Columns.of(moments))
+    return minimise(loss, start, data)[0], data
+
+
 @jax.jit
 def tilt(
     moments: Float[Array, "moments patients"],
     counts: Float[Array, " patients"],
     base: Float[Array, " patients"],
-    start: Float[Array, " moments"],
+    start: Float[Array, " terms"],
     bounded: Bool[Array, " moments"] | None = None,
+    link: Link | None = None,
 ) -> Tilting:
     """`base` times w^MoM at the ζ that minimises Q, with the constant γ chosen for a mean of 1.
 
     The search runs on log Q, which has the same minimum and cannot overflow. A `bounded` moment
-    need only have a mean of at most 0, which is to say that its ζ is at most 0.
+    need only have a mean of at most 0, which is to say that its ζ is at most 0. With a `link`, the
+    search runs on `links.dual`, and `start` ends with the intercept.
     """
-    held, tolerance = Columns.of(moments), epsilon(counts) ** 0.5
+    size, tolerance = row_sum(counts), epsilon(counts) ** 0.5
     equalities = moments if bounded is None else moments * ~bounded[:, None]
-    mass = jnp.where(_eligible(equalities, base), counts * base, 0)
-    if bounded is not None:
-        slope = 0.1 * tolerance * moments.shape[1]
-        start = minimise_below_zero(log_sum, start, bounded, (held, mass), slope)
-        held = Columns.of(moments * (~bounded | (start < 0))[:, None])
-    coefficients, _ = minimise(log_sum, start, (held, mass))
-    score, top, raw = shifted_terms(dot(coefficients, held.values), mass)
-    total = row_sum(raw)
-    log_total = top + jnp.log(total)
-    log_weights = safe_log(base) + score - log_total + jnp.log(row_sum(counts))
+    weighed = eligible(equalities, base) if link is None or link.floor is None else base > 0
+    mass = jnp.where(weighed, counts * base, 0)
+    if link is None:
+        coefficients, (held, _) = _solved(log_sum, lambda x: (x, mass), moments, start, bounded)
+        score, top, raw = shifted_terms(dot(coefficients, held.values), mass)
+        total = row_sum(raw)
+        log_total = top + jnp.log(total)
+        log_weights = safe_log(base) + score - log_total + jnp.log(size)
+        sound = jnp.isfinite(log_total)
+    else:
+        base = jnp.where(weighed, base * size / row_sum(counts * base), 1)
+        given = jnp.where(weighed, counts, 0), base, size
+        coefficients, data = _solved(
+            dual, lambda x: Balancing(link, x, *given), moments, start, bounded
+        )
+        weights = link.at(data.scores(coefficients), base)[1]
+        raw, log_weights = data.counts * weights, safe_log(weights)
+        total = row_sum(raw)
+        sound = jnp.abs(total / size - 1) <= tolerance
+        sound &= jnp.all((weights >= link.least * base) | (mass == 0))
     # Success is judged by the balance achieved, not by the solver's opinion of itself.
     gap = Columns.of(moments).sums(raw) / total
     gap = jnp.abs(gap) if bounded is None else jnp.where(bounded, gap, jnp.abs(gap))
-    balanced = jnp.all(gap <= tolerance) & jnp.isfinite(log_total)
+    balanced = jnp.all(gap <= tolerance) & sound
     return Tilting(coefficients, kept(mass > 0, log_weights, LOG_ZERO), balanced)
 
 

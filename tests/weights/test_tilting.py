@@ -10,7 +10,7 @@ from scipy.optimize import linprog, minimize
 
 import tada_jax as tada
 from tada_jax.estimators.base import cold_start
-from tada_jax.estimators.tada import participation_weights
+from tada_jax.estimators.participation import participation_weights
 from tests.trials import COLUMNS, point
 
 BOUNDS = tada.Weighting(quantiles="bounds")

@@ -47,7 +47,7 @@ def read_comparator(
 ) -> Comparator:
     """The comparator of a trial with these rows and times."""
     notes += table.attrs.get("tada_notes", ())
-    if options.outcome_kind == "binary":
+    if options.outcome_kind in ("binary", "ordinal"):
         table = from_counts(table, options)
     labels, arm = read_arms(table, rows.arms, options)
     notes += unread_columns(table, options)

@@ -13,6 +13,7 @@ from tada_jax.inputs.options.arguments import ProblemOptions
 from tada_jax.inputs.options.groups import Outcome
 from tada_jax.inputs.trial import columns
 from tada_jax.inputs.trial.events import event_levels
+from tada_jax.inputs.trial.ordinal import read_ordinal
 from tada_jax.inputs.trial.outcomes import merge_rounding, read_measured
 from tada_jax.inputs.trial.selection import Selection
 from tada_jax.names import is_flag, level_key, match_column, truth
@@ -30,6 +31,11 @@ def _event_names(options: ProblemOptions) -> tuple[Any, ...]:
     if options.outcome is None:
         return "event", options.event, "status"
     return "event", options.outcome.column, "response"
+
+
+def response_column(table: pd.DataFrame, options: ProblemOptions) -> pd.Series | None:
+    """The comparator's column of outcomes."""
+    return column_named(table, _event_names(options))
 
 
 def _named(value: Any, *holders: pd.Series | None) -> list[Any]:
@@ -118,10 +124,11 @@ def _whole(column: pd.Series) -> np.ndarray:
 
 def from_counts(table: pd.DataFrame, options: ProblemOptions) -> pd.DataFrame:
     """A row per patient, from a row per arm with `n` and `events`, or per response with `count`."""
-    response = column_named(table, _event_names(options))
+    response, binary = response_column(table, options), options.outcome_kind == "binary"
     values = None if response is None else columns.as_numbers(response)
     tallies = values is not None and column_named(table, _SIZE) is not None and values.max() > 1
-    if column_named(table, _RESPONDERS) is not None or (tallies and options.event_value is None):
+    responded = column_named(table, _RESPONDERS) is not None
+    if binary and (responded or (tallies and options.event_value is None)):
         sizes = _whole(required_column(table, "size", *_SIZE))
         responders = _whole(required_column(table, "events", *_RESPONDERS, *_event_names(options)))
         if np.any(responders > sizes):
@@ -135,6 +142,12 @@ def from_counts(table: pd.DataFrame, options: ProblemOptions) -> pd.DataFrame:
         patients = table.iloc[np.arange(len(table)).repeat(counts)]
     elif response is not None and len(table) >= _FEWEST_ROWS:
         return table
+    elif not binary:
+        raise DataError(
+            f"The comparator has {len(table)} rows, with the columns {listed(table.columns)}. For "
+            "an ordinal outcome, give 'response' in a row for each patient, or with 'count' in a "
+            "row for each arm and level."
+        )
     else:
         raise DataError(
             f"The comparator has {len(table)} rows, with the columns {listed(table.columns)}. For "
@@ -173,4 +186,7 @@ def read_comparator_outcomes(
         return {"time": _time(table, options, own_time, notes), "event": event}
     if options.outcome.kind == "binary":
         return {"response": _events(table, rows.column("outcome"), options, notes)}
+    if options.outcome.levels is not None:
+        column = required_column(table, "outcome", *_event_names(options))
+        return {"response": read_ordinal(column, options.outcome.levels)}
     return _response(table, options.outcome)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from tada_jax.errors import DataError, OptionError
-from tada_jax.inputs.assemble import Inputs
+from tada_jax.inputs.assembled import Inputs
 from tada_jax.inputs.extrapolation.life_table import Rates, sex_in, words_of
 from tada_jax.inputs.target.statistics import Summary
 from tada_jax.inputs.target.summaries import contents_of

@@ -1,4 +1,4 @@
-"""The arguments of `prepare` and `transport`, and the combinations that are refused."""
+"""The arguments of `prepare` and `transport`."""
 
 import dataclasses
 import functools
@@ -10,6 +10,7 @@ from tada_jax.checks import choice_problems, is_number
 from tada_jax.errors import OptionError, raise_all, suggest
 from tada_jax.estimators.catalogue import ESTIMATORS, estimator_named
 from tada_jax.estimators.method import Method
+from tada_jax.inputs.options.conflicts import conflicts
 from tada_jax.inputs.options.declaration import declared, option, value_problems
 from tada_jax.inputs.options.groups import OUTCOMES, Caps, Censoring, Outcome, Weighting
 from tada_jax.inputs.options.kinds import (
@@ -45,6 +46,10 @@ def _is_truncation(value: Any) -> bool:
 
 def _outcome_problems(name: str, outcome: Any) -> list[str]:
     if isinstance(outcome, Outcome):
+        if outcome.levels is not None and not (
+            outcome.kind == "ordinal" and isinstance(outcome.levels, tuple) and outcome.levels[1:]
+        ):
+            return ["levels is a list of two or more, for an ordinal outcome. Correct or omit it."]
         return choice_problems("The outcome's kind", outcome.kind, OUTCOMES)
     return [f"{name} must be a tada.Outcome, such as Outcome('y', 'binary')."]
 
@@ -66,7 +71,15 @@ class ProblemOptions:
         "error", "What to do about patients who lack a value that is used.", one_of("error", "drop")
     )
     match: Sequence[str] | None = option(
-        None, "The target's columns or statistics to match. Default: all."
+        None,
+        "The target's columns or statistics to match; for its patients, columns or a formula. "
+        "Default: all.",
+    )
+    target_weights: str | None = _columns(
+        None,
+        "A column of survey weights among the target's patients.",
+        COLUMN,
+        not_in_studies="A study's target is a simple random sample.",
     )
     censoring: Covariates | Censoring | bool | None = option(
         None,
@@ -81,7 +94,7 @@ class ProblemOptions:
     truncate: float | Caps | Literal["auto"] = _model(
         "auto",
         "The quantile at which weights are capped; 1 caps nothing. Default: 0.95, and 1 for the "
-        "estimators that model the outcome.",
+        "estimators that model the outcome. With a bound, it caps the censoring weights alone.",
         such_that(_is_truncation, "Give a quantile such as 0.95, or 1 for no cap.", float),
     )
     ties: str = _model(
@@ -97,15 +110,20 @@ class ProblemOptions:
         "the propensity covariates.",
         COVARIATES,
     )
+    outcome_hazards: str = _model(
+        "proportional",
+        "Whether the outcome model's effects are constant, or splines in time.",
+        one_of("proportional", "spline"),
+    )
     weighting: Weighting | None = option(
         None,
-        "Own weights, propensity weights, or tilting by arm.",
+        "The kind of participation weights, their bound, and own or propensity weights.",
         such_that(lambda _: False, "Give a tada.Weighting, such as Weighting(own='w')."),
         group=Weighting,
     )
     outcome: Outcome | None = option(
         None,
-        "A continuous, binary or count outcome, in place of `time` and `event`.",
+        "A continuous, binary, count or ordinal outcome, in place of `time` and `event`.",
         Kind(check=_outcome_problems),
     )
     strata: str | Sequence[str] | None = _model(
@@ -186,9 +204,17 @@ class ProblemOptions:
         """The caps, however they were given."""
         if isinstance(self.truncate, Caps):
             return self.truncate
-        if isinstance(self.truncate, str):
-            return Caps(estimator_named(self.estimator).usual_cap)
-        return Caps(self.truncate)
+        if not isinstance(self.truncate, str):
+            return Caps(self.truncate)
+        usual = estimator_named(self.estimator).usual_cap
+        if self.baseline.bound is None or usual == 1:
+            return Caps(usual)
+        return Caps(1, censoring=usual if self._weighs_censoring else None)
+
+    @property
+    def _weighs_censoring(self) -> bool:
+        wanted = self.outcome is None and self.censoring is not False
+        return wanted and estimator_named(self.estimator).weighs_censoring
 
     @property
     def binding_caps(self) -> dict[str, float]:
@@ -213,12 +239,14 @@ class ProblemOptions:
             if each.key in shaping
         }
         survival, estimator = self.outcome is None, estimator_named(self.estimator)
-        weighted = survival and self.censoring is not False and estimator.weighs_censoring
+        weighted = self._weighs_censoring
         # Curves from a model, and a hazard ratio up to a horizon, need all censoring undone.
         undone = estimator.models_outcome or self.horizon is not None
         return Method(
             arms=1 if self.treatment is None else 2,
             survival=survival,
+            link=self.baseline.method,
+            levels=len(self.outcome.levels or ()) if self.outcome else 0,
             adjust_censoring=weighted,
             weigh_administrative=weighted and undone and self.censoring_model.dropout is not None,
             weigh_propensity=self.baseline.propensity is not None,
@@ -276,65 +304,7 @@ class ProblemOptions:
         return problems
 
     def _conflicts(self) -> list[str]:
-        method, outcome = self.method, self.outcome
-        timed = (
-            self.time,
-            self.event,
-            self.horizon,
-            None if self.censoring is False else self.censoring,
-        )
-        usual = self.estimator == ESTIMATORS[0] and self.ties == "breslow"
-        by_arm = method.weigh_propensity or method.censoring_by_arm or method.tilt_by_arm
-        modelling = " and ".join(x for x in ESTIMATORS if estimator_named(x).models_outcome)
-        model = self.censoring_model
-        rules = {
-            "visits, switch and changes_at work through censoring weights, which the standardized "
-            "estimator does not have. Use estimator='augmented' or the default.": (
-                self.beyond_baseline and outcome is None and not method.adjust_censoring
-            ),
-            "visit_time names a column of the visits. Give visits (--visits), or leave it out.": (
-                model.visit_time is not None and model.visits is None
-            ),
-            "Name the time and event columns with time (--time) and event (--event).": (
-                outcome is None and (self.time is None or self.event is None)
-            ),
-            "time, event, censoring, horizon, ties and estimator apply to survival times. "
-            "Leave them out when outcome is given.": (
-                outcome is not None and not (usual and all(x is None for x in timed))
-            ),
-            "An exposure applies to count outcomes only. Leave it out.": (
-                outcome is not None and outcome.exposure is not None and outcome.kind != "count"
-            ),
-            "treated, control, propensity and by_arm need two arms. Name the treatment column.": (
-                method.arms == 1
-                and (by_arm or self.treated is not None or self.control is not None)
-            ),
-            f"outcome_model is used by the {modelling} estimators and by dropout_factor. "
-            "Choose one of them, or leave it out.": (
-                self.outcome_model is not None and not self.models_outcome
-            ),
-            "Tilting each arm already balances the arms, and propensity weights would undo it. "
-            "Choose one.": method.weigh_propensity and method.tilt_by_arm,
-            "strata apply to a hazard ratio between the trial's own arms. Give survival times and "
-            "a treatment column, or leave them out.": (
-                bool(self.stratified_by) and (method.arms == 1 or outcome is not None)
-            ),
-            "Curves that come from an outcome model have no strata. Use the default estimator "
-            "without dropout_factor, or leave strata out.": (
-                bool(self.stratified_by) and self.models_outcome
-            ),
-            "common_arm applies to an anchored comparison. Give a comparator and a treatment "
-            "column, or leave it out.": (
-                self.common_arm is not None and (self.comparator is None or method.arms == 1)
-            ),
-            "There are no propensity weights to cap. Leave that cap out.": (
-                "propensity" in method.capped_factors and not method.weigh_propensity
-            ),
-            "There are no censoring weights to cap. Leave that cap out.": (
-                "censoring" in method.capped_factors and not method.adjust_censoring
-            ),
-        }
-        return [message for message, broken in rules.items() if broken]
+        return conflicts(self)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

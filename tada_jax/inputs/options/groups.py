@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+from tada_jax.checks import is_number
 from tada_jax.inputs.options.declaration import documented, option
 from tada_jax.inputs.options.kinds import (
     COLUMN,
@@ -16,10 +17,11 @@ from tada_jax.inputs.options.kinds import (
     Covariates,
     Kind,
     one_of,
+    such_that,
 )
 
 CAPPED = ("final", "participation", "propensity", "censoring")
-OUTCOMES = ("continuous", "binary", "count")
+OUTCOMES = ("continuous", "binary", "count", "ordinal")
 
 _model = functools.partial(option, panel="Estimator")
 
@@ -126,6 +128,20 @@ class Weighting:
         "bounds that let the patients on the value count on either side.",
         one_of("exact", "bounds"),
     )
+    method: str = _model(
+        "entropy",
+        "The participation weights: the paper's, those of least variance, those of a trial that is "
+        "a part of the target, or the odds from a logistic model of the target's patients.",
+        one_of("entropy", "max_ess", "inverse_probability", "odds"),
+        in_studies=True,
+    )
+    bound: float | None = _model(
+        None,
+        "The largest participation weight, where their mean is 1. Unlike a cap, it keeps the "
+        "target met, and the default cap then holds the censoring weights alone.",
+        such_that(lambda x: is_number(x) and x > 1, "Give a number above 1, such as 5.", float),
+        in_studies=True,
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -158,10 +174,18 @@ class Outcome:
     """An outcome that is not a survival time, for the `outcome` argument.
 
     Attributes:
-        kind: `continuous`, `binary` or `count`.
+        kind: `continuous`, `binary`, `count` or `ordinal`.
         exposure: for counts, a column of follow-up times.
+        levels: an ordinal outcome's, from lowest to highest. Numbers and ordered categories need
+            none.
     """
 
     column: str
-    kind: Literal["continuous", "binary", "count"]
+    kind: Literal["continuous", "binary", "count", "ordinal"]
     exposure: str | None = None
+    _: dataclasses.KW_ONLY
+    levels: Sequence[Any] | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.levels, Iterable) and not isinstance(self.levels, str):
+            object.__setattr__(self, "levels", tuple(self.levels))

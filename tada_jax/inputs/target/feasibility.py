@@ -79,8 +79,13 @@ def _reachable(centred: np.ndarray, bounded: np.ndarray) -> bool:
         active = np.append(active, worst)
 
 
-def explain_unreachable(moments: Moments, groups: dict[str, np.ndarray]) -> TargetError:
-    """The error for a failed tilt, naming a smallest set of statistics that conflict."""
+def explain_unreachable(
+    moments: Moments, groups: dict[str, np.ndarray], otherwise: str | None = None
+) -> TargetError:
+    """The error for a failed tilt, naming a smallest set of statistics that conflict.
+
+    `otherwise` is the cause if some weighting does meet them.
+    """
     features, goals, partner = moments.features, moments.goals[:, None], moments.mean_of
     squares = (features - partner @ goals) ** 2 - goals**2
     centred = np.where(moments.of_kind("sd")[:, None], squares, features - goals)
@@ -111,6 +116,7 @@ def explain_unreachable(moments: Moments, groups: dict[str, np.ndarray]) -> Targ
             f"one out with match (--match).{hint(conflict)}"
         )
     return TargetError(
-        "The target lies on the very edge of what the trial's patients can reach, and the "
+        otherwise
+        or "The target lies on the very edge of what the trial's patients can reach, and the "
         f"weights did not balance it. Match fewer statistics, or choose a closer target.{hint(...)}"
     )

@@ -106,7 +106,12 @@ def _against_cnsr(trial: pd.DataFrame, rows: Selection, event: np.ndarray) -> It
         )
 
 
-def _codes_for_unknown(frame: pd.DataFrame) -> Iterator[str]:
+def means_unknown(text: object) -> bool:
+    """Whether a label says that the value is not known."""
+    return bool(_UNKNOWN.fullmatch(name_key(text)))
+
+
+def codes_for_unknown(frame: pd.DataFrame) -> Iterator[str]:
     """A code such as 999 among measurements, which the file labels but does not call missing."""
     for name, entry in frame.attrs.get(LABELS, {}).items():
         if entry["counts"] is None and pd.api.types.is_numeric_dtype(frame[name]):
@@ -114,7 +119,7 @@ def _codes_for_unknown(frame: pd.DataFrame) -> Iterator[str]:
                 count = np.sum(
                     columns.as_numbers(frame[name]) == pd.to_numeric(code, errors="coerce")
                 )
-                if count and _UNKNOWN.fullmatch(name_key(text)):
+                if count and means_unknown(text):
                     yield (
                         f"Column '{name}' has {code}, labelled '{text}', for {count:,} patients, "
                         "and it was used as a value. If it is none, set it to missing."
@@ -147,7 +152,7 @@ def read_coding(
     trial: pd.DataFrame, rows: Selection, options: ProblemOptions, notes: list[str]
 ) -> Coding:
     """The coding of the rows analysed. Doubts about it are appended to `notes`."""
-    notes += [*_codes_for_unknown(rows.frame), *_labels_like_codes(rows.frame)]
+    notes += [*codes_for_unknown(rows.frame), *_labels_like_codes(rows.frame)]
     if len(rows.arms) == 2 and options.treated is None and options.control is None:
         notes += _reversed_arms(rows)
     survival, unit = options.outcome is None, None

@@ -10,6 +10,7 @@ from tada_jax.inputs.options.arguments import ProblemOptions
 from tada_jax.inputs.options.groups import Outcome
 from tada_jax.inputs.trial import columns
 from tada_jax.inputs.trial.events import read_events
+from tada_jax.inputs.trial.ordinal import read_ordinal
 from tada_jax.inputs.trial.selection import Selection
 from tada_jax.survival.timeline import TIE_TOLERANCE
 
@@ -57,6 +58,8 @@ def _response(rows: Selection, outcome: Outcome, event_value: Any) -> dict[str, 
     column = rows.column("outcome")
     if outcome.kind == "binary":
         return {"response": read_events(column, event_value)}
+    if outcome.levels is not None:
+        return {"response": read_ordinal(column, outcome.levels)}
     exposure = None if outcome.exposure is None else rows.column("exposure")
     return read_measured(outcome.kind, column, exposure)
 

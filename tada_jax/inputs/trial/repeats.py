@@ -49,8 +49,17 @@ def _finding(column: pd.Series, repeated: np.ndarray) -> str:
     return f"more than one row for {len(names):,} of its patients: {listed(names, 5)}"
 
 
+def _bare(name: Any) -> str:
+    return re.sub(r"[\W_]", "", name_key(name).replace("#", "no"))
+
+
+def is_identifier_name(name: Any) -> bool:
+    """Whether a column is named like one that identifies patients."""
+    return any(pattern.fullmatch(_bare(name)) for pattern in _IDENTIFIERS)
+
+
 def _named_like(pattern: re.Pattern[str], trial: pd.DataFrame, keep: np.ndarray) -> list[pd.Series]:
-    keys = [re.sub(r"[\W_]", "", name_key(name).replace("#", "no")) for name in trial.columns]
+    keys = map(_bare, trial.columns)
     return [trial.iloc[keep, i] for i, key in enumerate(keys) if pattern.fullmatch(key)]
 
 

@@ -39,7 +39,8 @@ class Selection(NamedTuple):
         return self.frame[self.roles[role]]
 
 
-def _roles(trial: pd.DataFrame, options: ProblemOptions) -> dict[str, Any]:
+def roles_of(trial: pd.DataFrame, options: ProblemOptions) -> dict[str, Any]:
+    """The trial's column in each role that the options name."""
     named = {"time": options.time, "event": options.event, "treatment": options.treatment}
     named |= {"id": options.id, "switch": options.censoring_model.switch}
     named |= {"dropout": options.censoring_model.dropout, "weights": options.baseline.own}
@@ -68,7 +69,7 @@ def select_rows(
     trial: pd.DataFrame, matched: list[Any], options: ProblemOptions, notes: list[str]
 ) -> Selection:
     """Keep the arms compared and deal with missing values, once for every step."""
-    roles, covariates = _roles(trial, options), options.covariates(matched, column_finder(trial))
+    roles, covariates = roles_of(trial, options), options.covariates(matched, column_finder(trial))
     predictors = list(matched)
     for role, given in covariates.items():
         predictors += columns_of(given, trial, f"{role} covariate").values()

@@ -22,13 +22,14 @@ class Terms(NamedTuple):
     values: np.ndarray
 
 
-def _is_formula(covariates: Covariates) -> TypeGuard[str]:
+def is_formula(covariates: Covariates) -> TypeGuard[str]:
+    """Whether they are a formula, and not names."""
     return isinstance(covariates, str) and covariates.lstrip().startswith("~")
 
 
 def columns_of(covariates: Covariates, trial: pd.DataFrame, role: str) -> dict[str, Any]:
     """The trial's column behind each name that the covariates mention."""
-    if _is_formula(covariates):
+    if is_formula(covariates):
         return formula_columns(covariates, trial, role)
     names = [covariates] if isinstance(covariates, str) else list(covariates)
     return {name: find_column(name, trial.columns, role) for name in names}
@@ -47,7 +48,7 @@ def model_terms(
     covariates: Covariates, trial: pd.DataFrame, role: str, notes: list[str] | None = None
 ) -> Terms:
     """Numbers as they are, and for a category an indicator for each level but the first."""
-    if _is_formula(covariates):
+    if is_formula(covariates):
         built = formula_terms(covariates, trial, role, [] if notes is None else notes)
     else:
         used = dict.fromkeys(columns_of(covariates, trial, role).values())

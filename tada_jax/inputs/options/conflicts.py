@@ -1,0 +1,117 @@
+"""The combinations of options that are refused."""
+
+from typing import TYPE_CHECKING, Literal
+
+from tada_jax.estimators.catalogue import ESTIMATORS, estimator_named
+
+if TYPE_CHECKING:
+    from tada_jax.inputs.options.arguments import ProblemOptions
+
+
+def conflicts(options: "ProblemOptions") -> list[str]:
+    """A cause and a remedy for each choice that another rules out."""
+    method, outcome = options.method, options.outcome
+    timed = (
+        options.time,
+        options.event,
+        options.horizon,
+        None if options.censoring is False else options.censoring,
+    )
+    usual = options.estimator == ESTIMATORS[0] and options.ties == "breslow"
+    by_arm = method.weigh_propensity or method.censoring_by_arm or method.tilt_by_arm
+    modelling = " and ".join(x for x in ESTIMATORS if estimator_named(x).models_outcome)
+    model = options.censoring_model
+    rules = {
+        "visits, switch and changes_at work through censoring weights, which the standardized "
+        "estimator does not have. Use estimator='augmented' or the default.": (
+            options.beyond_baseline and outcome is None and not method.adjust_censoring
+        ),
+        "visit_time names a column of the visits. Give visits (--visits), or leave it out.": (
+            model.visit_time is not None and model.visits is None
+        ),
+        "Name the time and event columns with time (--time) and event (--event).": (
+            outcome is None and (options.time is None or options.event is None)
+        ),
+        "time, event, censoring, horizon, ties and estimator apply to survival times. "
+        "Leave them out when outcome is given.": (
+            outcome is not None and not (usual and all(x is None for x in timed))
+        ),
+        "An exposure applies to count outcomes only. Leave it out.": (
+            outcome is not None and outcome.exposure is not None and outcome.kind != "count"
+        ),
+        "treated, control, propensity and by_arm need two arms. Name the treatment column.": (
+            method.arms == 1
+            and (by_arm or options.treated is not None or options.control is not None)
+        ),
+        f"outcome_model is used by the {modelling} estimators and by dropout_factor. "
+        "Choose one of them, or leave it out.": (
+            options.outcome_model is not None and not options.models_outcome
+        ),
+        f"outcome_hazards is used by the {modelling} estimators and by dropout_factor. "
+        "Choose one of them, or leave it out.": (
+            options.outcome_hazards != "proportional" and not options.models_outcome
+        ),
+        "A bound keeps the target met, and the odds do not meet it in the first place. Use another "
+        "method, or cap the odds with truncate (--truncate).": (
+            method.link == "odds" and options.baseline.bound is not None
+        ),
+        "An ordinal outcome gives an odds ratio between two arms. Name the treatment column or a "
+        "comparator; for one arm's share at some levels, use a binary outcome with event_value.": (
+            options.outcome_kind == "ordinal" and method.arms == 1 and options.comparator is None
+        ),
+        "Tilting each arm already balances the arms, and propensity weights would undo it. "
+        "Choose one.": method.weigh_propensity and method.tilt_by_arm,
+        "strata apply to a hazard ratio between the trial's own arms. Give survival times and "
+        "a treatment column, or leave them out.": (
+            bool(options.stratified_by) and (method.arms == 1 or outcome is not None)
+        ),
+        "Curves that come from an outcome model have no strata. Use the default estimator "
+        "without dropout_factor, or leave strata out.": (
+            bool(options.stratified_by) and options.models_outcome
+        ),
+        "common_arm applies to an anchored comparison. Give a comparator and a treatment "
+        "column, or leave it out.": (
+            options.common_arm is not None and (options.comparator is None or method.arms == 1)
+        ),
+        "There are no propensity weights to cap. Leave that cap out.": (
+            "propensity" in method.capped_factors and not method.weigh_propensity
+        ),
+        "There are no censoring weights to cap. Leave that cap out.": (
+            "censoring" in method.capped_factors and not method.adjust_censoring
+        ),
+    }
+    return [message for message, broken in rules.items() if broken]
+
+
+def target_conflicts(
+    options: "ProblemOptions", target: Literal["summaries", "patients"] | None
+) -> list[str]:
+    """The same for the choices that this kind of target rules out."""
+    baseline, match = options.baseline, options.match
+    formula = isinstance(match, str) and match.lstrip().startswith("~")
+    remedy = "Give them as a DataFrame (--target-patients; in a study, analysis.target_patients)"
+    rules = {
+        "match chooses among a target's statistics. Give a target, or no match.": (
+            target is None and match is not None
+        ),
+        "method and bound shape the weights that meet a target. Give one, or leave them out. To "
+        "limit other weights, use truncate (--truncate).": (
+            target is None and (baseline.method != "entropy" or baseline.bound is not None)
+        ),
+        f"The odds need the target's patients. {remedy}, or choose another method.": (
+            target == "summaries" and baseline.method == "odds"
+        ),
+        f"A formula in match needs the target's patients. {remedy}, or list the columns.": (
+            target == "summaries" and formula
+        ),
+        f"target_weights names a column of the target's patients. {remedy}, or leave it out.": (
+            target != "patients" and options.target_weights is not None
+        ),
+        "The standardized estimator averages over the target's own patients, so it has no weights "
+        "to cap or bound. Leave truncate and bound out.": (
+            target == "patients"
+            and options.estimator == "standardized"
+            and (bool(options.binding_caps) or baseline.bound is not None)
+        ),
+    }
+    return [message for message, broken in rules.items() if broken]

@@ -1,0 +1,1 @@
+"""A target that is a table of its own patients."""
