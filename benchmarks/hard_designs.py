@@ -46,7 +46,7 @@ def changed(changes: dict[str, Any], **analysis: Any) -> tada.Study:
 
 
 def _crossing(key: Any, n: int, target_n: int, _: Any) -> tuple[dict[str, Any], ...]:
-    """Treated patients' Weibull shape is halved, so their hazard falls while the controls' rises."""
+    """Treated patients' Weibull shape is halved, so their hazard falls as the controls' rises."""
     given = {k: jnp.asarray(v, float) for k, v in parameters_of(_BASE.design, 3.3).items()}
     samples = []
     for own, size, role in zip(

@@ -25,6 +25,7 @@ __all__ = [
     "follow_up",
     "forest",
     "log_cumulative_hazard",
+    "overlap",
     "proportional_hazards",
     "reconstruction",
     "strategies",
@@ -92,6 +93,11 @@ def strategies(fits: Mapping[str, Fit], ax: "Axes | None" = None, arm: str | Non
 def balance(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """Standardised differences from the target, before any weights and under the final ones."""
     return weight_plots.balance(result_of(fit), ax)
+
+
+def overlap(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+    """The trial beside the target's patients, by their log odds of being in the target."""
+    return weight_plots.overlap(result_of(fit), ax)
 
 
 def weight_histogram(fit: Fit, ax: "Axes | None" = None) -> "Axes":

@@ -51,9 +51,13 @@ def balance_table(result: Result, pooled: bool = False) -> pd.DataFrame:
 
 
 def missed(result: Result) -> pd.DataFrame:
-    """The rows of that table that the final weights miss, the worst first."""
+    """The rows of that table that the final weights miss, the worst first.
+
+    An estimator that predicts for the target's patients is about them whatever its weights.
+    """
     table = balance_table(result).sort_values("difference_after_cap", key=abs, ascending=False)
-    return table[table["difference_after_cap"].abs() > TOLERANCE]
+    off = table["difference_after_cap"].abs() > TOLERANCE
+    return table[off & (not result.inputs.predicts_for_target)]
 
 
 def arm_differences(result: Result) -> np.ndarray:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from tada_jax.analysis import capping, diagnostics, readings, tables
-from tada_jax.analysis.balance import arm_sizes, balance_table, final_ess
+from tada_jax.analysis.balance import arm_sizes, balance_table, effective_size, final_ess
 from tada_jax.analysis.censoring_model import censoring_model
 from tada_jax.analysis.comparison import ASSUMPTIONS, within_trials
+from tada_jax.analysis.ordinal import level_table
 from tada_jax.analysis.result import Result
 from tada_jax.analysis.switching import side_by_side, switch_counts
 from tada_jax.analysis.tables import Times
@@ -81,6 +82,18 @@ def _switching(result: Result) -> dict[str, Any]:
     }
 
 
+def _target_patients(result: Result) -> dict[str, Any] | None:
+    if (sample := result.inputs.sample) is None or result.overlap is None:
+        return None
+    weights, regions = sample.numbers.weights, result.overlap.regions.items()
+    return {
+        "n": len(weights),
+        "ess": effective_size(weights),
+        "left_out": sample.left_out,
+        "unlike": [{"region": words, "share": share} for words, share in regions],
+    }
+
+
 def record(result: Result, times: Times | None) -> dict[str, Any]:
     """What `--json` prints."""
     options, (control, treated) = result.options, result.compared or (None, None)
@@ -92,6 +105,7 @@ def record(result: Result, times: Times | None) -> dict[str, Any]:
         "treated": treated,
         "control": control,
         "estimator": options.estimator,
+        "outcome_hazards": options.outcome_hazards if options.models_outcome else None,
         "horizon": options.horizon,
         "variance": options.variance,
         "level": options.level,
@@ -103,6 +117,9 @@ def record(result: Result, times: Times | None) -> dict[str, Any]:
         "curves": [] if result.outcome else _curves(result, times),
         "balance": balance_table(result, pooled=True),
         "unmatched": result.inputs.skipped,
+        "weighting": {"method": options.baseline.method, "bound": options.baseline.bound},
+        "target_patients": _target_patients(result),
+        "levels": level_table(result) if result.outcome == "ordinal" else None,
         "arms": arm_sizes(result),
         "final_ess": final_ess(result),
         "uncapped": _uncapped(result),

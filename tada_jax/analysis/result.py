@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tada_jax.analysis.overlap import Overlap
 from tada_jax.errors import OptionError, suggest
 from tada_jax.estimators.base import FittedWeights
+from tada_jax.estimators.catalogue import estimator_named
 from tada_jax.estimators.estimate import Estimate
 from tada_jax.estimators.problem import Problem
 from tada_jax.inference.bootstrap import Bootstrap
@@ -55,6 +57,7 @@ class Result:
         uncapped: the same fit without its caps or resamples, if it has a cap. It may have failed.
         naive: the same comparison with no weight of any kind, if there is a comparator.
         beside_switching: with a switch, the intention-to-treat and the naively censored fits.
+        overlap: that of the trial and the target's patients, if it has any.
         requests: the measures of the summary.
         effects, naive_effects: their tables.
         subgroups: a table for each column that the options name.
@@ -73,6 +76,7 @@ class Result:
     uncapped: "Result | None" = None
     naive: "Result | None" = None
     beside_switching: dict[str, "Result"] = dataclasses.field(default_factory=dict)
+    overlap: Overlap | None = None
     effects: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     naive_effects: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     subgroups: list[pd.DataFrame] = dataclasses.field(default_factory=list)
@@ -224,6 +228,13 @@ class Result:
     def participation(self) -> np.ndarray:
         """The tilting weights, in the problem's order."""
         return np.asarray(self.weights.participation, np.float64)[: self.n]
+
+    @property
+    def uses_weights(self) -> bool:
+        """Whether the curves depend on the participation weights."""
+        estimator = estimator_named(self.options.estimator)
+        shifted = self.options.censoring_model.dropout_factor is not None
+        return estimator.weighs_censoring or shifted or not self.inputs.predicts_for_target
 
     @functools.cached_property
     def target_root(self) -> np.ndarray:

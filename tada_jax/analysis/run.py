@@ -8,6 +8,7 @@ import pandas as pd
 
 from tada_jax.analysis.cautions.collect import cautions
 from tada_jax.analysis.comparison import naive_effects
+from tada_jax.analysis.overlap import overlap_of
 from tada_jax.analysis.readings import null_of
 from tada_jax.analysis.result import Result
 from tada_jax.analysis.subgroups import subgroups
@@ -159,7 +160,8 @@ def analyse(trial: pd.DataFrame, target: Target | AnyFrame | None, options: Opti
     variant = bootstrap.variant
     free = None if variant is None else _result(inputs, alone, without, variant, requests)
     effects = effects_of(result, requests, options.null)
-    result = dataclasses.replace(result, effects=effects, uncapped=free)
+    overlap = inputs.sample and overlap_of(inputs.sample, runtime)
+    result = dataclasses.replace(result, effects=effects, uncapped=free, overlap=overlap)
     if inputs.comparator is not None:
         result = _with_naive(result, plan, budget)
     if inputs.switches is not None:

@@ -11,30 +11,35 @@ from tada_jax.analysis.result import Result
 from tada_jax.analysis.run import analyse
 from tada_jax.analysis.tables import Times, checked_times
 from tada_jax.errors import OptionError
+from tada_jax.files.frames import AnyFrame
 from tada_jax.inputs.options.arguments import Options
 from tada_jax.inputs.options.declaration import declared
-from tada_jax.inputs.options.groups import Caps, Weighting
+from tada_jax.inputs.options.groups import Caps
 from tada_jax.inputs.target.summaries import Target
 
 
-def _check(target: Target | None, arguments: Mapping[str, Any]) -> None:
+def _check(target: Target | AnyFrame | None, arguments: Mapping[str, Any]) -> None:
     """Refuse the arguments that leave nothing to switch, or that go beyond the paper."""
     usual = {name: declared(Options)[name].default for name in ("estimator", "outcome")}
-    tilting_alone = (None, Weighting(), Weighting(quantiles="bounds"))
+    weighting = arguments.get("weighting")
     if (
         target is None
         or arguments.get("censoring") is False
-        or arguments.get("weighting") not in tilting_alone
+        or any(getattr(weighting, name, None) for name in ("own", "propensity", "by_arm"))
         or any(arguments.get(name, value) != value for name, value in usual.items())
     ):
         raise OptionError(
             "The four strategies switch tilting and censoring weights on and off. Give a target, "
-            "and leave out censoring=False, estimator, outcome, and any weighting but quantiles."
+            "and leave out censoring=False, estimator, outcome, and any own, propensity or by_arm "
+            "weighting."
         )
 
 
 def four_strategies(
-    trial: pd.DataFrame, target: Target, arguments: Mapping[str, Any], times: Times | None
+    trial: pd.DataFrame,
+    target: Target | AnyFrame,
+    arguments: Mapping[str, Any],
+    times: Times | None,
 ) -> tuple[dict[str, Result], np.ndarray]:
     """The four fits, on the patients and covariates of the full one, and the times to show."""
     _check(target, arguments)
@@ -46,15 +51,15 @@ def four_strategies(
         )
     full, model = analyse(trial, target, options), options.censoring_model
     if model.covariates is None:
-        matched = [statistic.column for statistic in full.inputs.moments.statistics]
-        model = dataclasses.replace(model, covariates=matched)
-    untilted: dict[str, Any] = {"match": None, "target_error": False}
+        model = dataclasses.replace(model, covariates=full.inputs.matched)
+    untilted: dict[str, Any] = dict.fromkeys(("match", "weighting", "target_weights"))
+    untilted["target_error"] = False
     ignoring: dict[str, Any] = {"censoring": False, "outcome_model": None}
     if isinstance(caps := options.truncate, Caps):
         raw = caps.raw_names() - {"censoring"}
         ignoring["truncate"] = dataclasses.replace(caps, censoring=None, raw=raw)
     frame = full.inputs.every_column()  # Its attrs keep labels, and which are categories.
-    changes: dict[str, tuple[Target | None, dict[str, Any]]] = {
+    changes: dict[str, tuple[Target | AnyFrame | None, dict[str, Any]]] = {
         "original": (None, untilted | ignoring | {"truncate": 1}),
         "censoring adjusted": (None, untilted | {"censoring": model}),
         "transported": (target, ignoring),

@@ -25,7 +25,12 @@ def _refuse(result: Result) -> None:
             "The comparator's patients have no subgroups. Reconstruct a subgroup's published "
             "curve, and compare the trial's patients in that subgroup with it."
         )
-    if result.estimate.observed is not None:
+    if result.inputs.predicts_for_target:
+        raise OptionError(
+            "These curves are averaged over the whole of the target. For subgroups, use the "
+            "default estimator, or analyse each subgroup of both tables on its own."
+        )
+    if result.options.estimator == "standardized":
         raise OptionError(
             "Standardized curves differ between subgroups only as the outcome model lets them. "
             "Use the default estimator or 'augmented' for subgroups."

@@ -40,7 +40,10 @@ def _smallest_bound(problem: Problem, runtime: Runtime) -> float | None:
     while high / low > 1 + 1e-5:
         middle = math.sqrt(low * high)
         low, high = (low, middle) if meets(middle) else (middle, high)
-    return float(decimal.Context(3, decimal.ROUND_UP).create_decimal(high))
+    digits = decimal.Context(3, decimal.ROUND_UP)
+    rounded = digits.create_decimal(high)
+    # On the very edge of what is possible, the search for the weights can stall.
+    return float(rounded if meets(float(rounded)) else digits.next_plus(rounded))
 
 
 def unreachable(inputs: Inputs, problem: Problem, runtime: Runtime) -> TargetError:

@@ -108,8 +108,8 @@ class Fit(Displayed):
         """Each matched statistic in the target and in the trial, with standardised differences.
 
         Judge balance by `after_cap` and `difference_after_cap`, which use the final weights at
-        time 0. `after` uses the tilting weights alone, which always meet the target. If each arm is
-        tilted, `difference_after_cap` is that of the arm further from the target.
+        time 0. `after` uses the tilting weights alone, which meet the target unless they are odds.
+        If each arm is tilted, `difference_after_cap` is that of the arm further from the target.
         """
         return balance_table(self._result, pooled=True)
 

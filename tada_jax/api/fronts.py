@@ -22,7 +22,7 @@ class Front(Protocol[_Arguments, _Returned]):
     def __call__(
         self,
         trial: AnyFrame,
-        target: Target | None = None,
+        target: Target | AnyFrame | None = None,
         *args: _Arguments.args,
         **options: _Arguments.kwargs,
     ) -> _Returned:

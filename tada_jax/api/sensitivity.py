@@ -76,7 +76,10 @@ class Sensitivity:
         self._probe, self.measure, self.estimate = probe, probe.request.name, probe.estimate
 
     def gradients(self) -> Finding:
-        """The slope in each statistic, and the change for a tenth of a trial SD."""
+        """The slope in each statistic, and the change for a tenth of a trial SD.
+
+        A target's patients are tilted to the changed statistic, here and in sweeps and searches.
+        """
         return _finding(gradients(self._probe, slopes_by_statistic(self._probe)))
 
     def rounding(self) -> Finding:

@@ -61,7 +61,7 @@ def results_of(fits: Mapping[str, Fit]) -> dict[str, Result]:
 
 
 def compare_strategies(
-    trial: AnyFrame, target: Target, *, times: Times | None = None, **options: Any
+    trial: AnyFrame, target: Target | AnyFrame, *, times: Times | None = None, **options: Any
 ) -> Strategies:
     """Fit the four strategies of the paper's section 7, on the same patients and covariates.
 

@@ -16,12 +16,12 @@ from tada_jax.inputs.target.summaries import Target
 
 
 @taking(Options)
-def transport(trial: AnyFrame, target: Target | None = None, **options: Any) -> Fit:
+def transport(trial: AnyFrame, target: Target | AnyFrame | None = None, **options: Any) -> Fit:
     """Transport a trial's result to a target population (Yan et al., Pharm. Stat. 24(5), 2025).
 
     Args:
         trial: A row per patient, in a table of pandas, polars or pyarrow.
-        target: The summaries to match; `None` skips tilting.
+        target: The summaries to match, or a table of the target's patients; `None` skips tilting.
         options:
 
     Raises:
@@ -33,7 +33,7 @@ def transport(trial: AnyFrame, target: Target | None = None, **options: Any) -> 
 
 
 @taking(ProblemOptions)
-def prepare(trial: AnyFrame, target: Target | None = None, **options: Any) -> Problem:
+def prepare(trial: AnyFrame, target: Target | AnyFrame | None = None, **options: Any) -> Problem:
     """Check a trial and a target, and turn them into the arrays that `estimate` takes.
 
     The arguments are as for `transport`. Unless `dtype` is `"float32"`, JAX's 64-bit mode must be

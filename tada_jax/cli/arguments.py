@@ -52,32 +52,71 @@ def trial_file(
     )  # fmt: skip
 
 
+_Match = Annotated[
+    str | None,
+    _files("The columns or statistics to match; for patients, also a formula.", metavar="A,B"),
+]
+_Rename = Annotated[
+    list[str] | None,
+    _files("The trial's name for a variable or level of the target.", metavar="OLD=NEW"),
+]
+_Summaries = Annotated[Path | None, _files("The target's summaries. Without a target, no tilting.")]
+_Arm = Annotated[str | None, _files("One arm of the target, not the total.")]
+_Study = Annotated[str | None, _files("One study of the target file.")]
+_Sheet = Annotated[str | None, _files("The target's Excel sheet.")]
+
+
 def target_file(
-    target: Annotated[
-        Path | None, _files("The target's summaries. Without it, no tilting.")
-    ] = None,
-    match: Annotated[
-        str | None, _files("The columns or statistics to match.", metavar="A,B")
-    ] = None,
-    rename: Annotated[
-        list[str] | None,
-        _files("The trial's name for a variable or level of the target.", metavar="OLD=NEW"),
-    ] = None,
-    target_arm: Annotated[str | None, _files("One arm of the target, not the total.")] = None,
-    target_study: Annotated[str | None, _files("One study of the target file.")] = None,
-    target_sheet: Annotated[str | None, _files("The target's Excel sheet.")] = None,
+    target: _Summaries = None,
+    match: _Match = None,
+    rename: _Rename = None,
+    target_arm: _Arm = None,
+    target_study: _Study = None,
+    target_sheet: _Sheet = None,
     decimal: _Decimal = None,
     encoding: _Encoding = None,
 ) -> Any:
-    """The target."""
+    """The target's summaries."""
     if target is None:
-        if match or rename or target_arm or target_study or target_sheet:
-            raise tada.OptionError("--match, --rename and the --target-... options need --target.")
         return None
+    if match is not None and match.lstrip().startswith("~"):
+        raise tada.OptionError("A formula in --match needs --target-patients. List the columns.")
     return tada.read_target(
         target, match=parse_names(match), arm=target_arm, study=target_study, sheet=target_sheet,
         rename=parse_renames(rename or []), decimal=decimal, encoding=encoding,
     )  # fmt: skip
+
+
+def target_patients_file(
+    target: _Summaries = None,
+    target_patients: Annotated[
+        Path | None,
+        _files("The target as a row per patient, in place of --target.", metavar="FILE"),
+    ] = None,
+    match: _Match = None,
+    rename: _Rename = None,
+    target_arm: _Arm = None,
+    target_study: _Study = None,
+    target_sheet: _Sheet = None,
+    decimal: _Decimal = None,
+    encoding: _Encoding = None,
+) -> tuple[Any, dict[str, Any]]:
+    """The target's patients, and the options that come with them."""
+    from tada_jax.inputs.target.patients.renaming import renamed
+
+    if target_patients is None:
+        if target is None and (match or rename or target_arm or target_study or target_sheet):
+            raise tada.OptionError(
+                "--match, --rename and the --target-... options need --target or --target-patients."
+            )
+        return None, {}
+    if target or target_arm or target_study:
+        raise tada.OptionError(
+            "--target, --target-arm and --target-study are for summaries. Leave them out with "
+            "--target-patients."
+        )
+    table = tada.read_trial(target_patients, sheet=target_sheet, decimal=decimal, encoding=encoding)
+    return renamed(table, parse_renames(rename or [])), {"match": parse_names(match)}
 
 
 def comparator_files(
@@ -129,10 +168,14 @@ def options(
     outcome: Annotated[
         str | None,
         _columns(
-            "A continuous, binary or count outcome, in place of time and event.", metavar="KIND:COL"
+            "A continuous, binary, count or ordinal outcome, in place of time and event.",
+            metavar="KIND:COL",
         ),
     ] = None,
     exposure: Annotated[str | None, _columns("A count outcome's follow-up.", metavar="COL")] = None,
+    outcome_levels: Annotated[
+        str | None, _columns("An ordinal outcome's levels, lowest first.", metavar="A,B,C")
+    ] = None,
     ignore_censoring: Annotated[
         bool, _model("Use no censoring weights.", "--ignore-censoring")
     ] = False,
@@ -151,13 +194,14 @@ def options(
 
         visits = read_visits(model.visits, decimal, encoding)
         declared["censoring"] = dataclasses.replace(model, visits=visits)
-    if outcome or exposure:
+    if outcome or exposure or outcome_levels:
         kind, _, column = (outcome or "").partition(":")
         if not column:
             raise tada.OptionError(
                 "Give the outcome as KIND:COLUMN, such as --outcome binary:response."
             )
-        declared["outcome"] = tada.Outcome(column, kind, exposure)  # type: ignore[arg-type]
+        levels = parse_names(outcome_levels)
+        declared["outcome"] = tada.Outcome(column, kind, exposure, levels=levels)  # type: ignore[arg-type]
     if ignore_censoring:
         if "censoring" in declared:
             raise tada.OptionError(
@@ -177,8 +221,20 @@ class Analysis(NamedTuple):
     options: dict[str, Any]
 
 
-@using(trial=trial_file, target=target_file, comparator=comparator_files, chosen=options)
-def analysis(trial: Any, target: Any, comparator: list[Any], chosen: dict[str, Any]) -> Analysis:
+@using(
+    trial=trial_file,
+    target=target_file,
+    patients=target_patients_file,
+    comparator=comparator_files,
+    chosen=options,
+)
+def analysis(
+    trial: Any,
+    target: Any,
+    patients: tuple[Any, dict[str, Any]],
+    comparator: list[Any],
+    chosen: dict[str, Any],
+) -> Analysis:
     """Everything that `tada fit` is told."""
     from tada_jax.inputs.trial.adam import is_adtte, with_usual_event
 
@@ -186,4 +242,6 @@ def analysis(trial: Any, target: Any, comparator: list[Any], chosen: dict[str, A
         chosen["time"] = chosen.get("time") or "AVAL"
         if not chosen.get("event"):
             trial, chosen["event"] = with_usual_event(trial)
+    if patients[0] is not None:
+        target, chosen = patients[0], chosen | patients[1]
     return Analysis(trial, target, chosen | ({"comparator": comparator} if comparator else {}))

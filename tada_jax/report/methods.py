@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable, Iterator
 
 from tada_jax.analysis.balance import balance_table, missed
+from tada_jax.analysis.ordinal import level_names
 from tada_jax.analysis.result import Result
 from tada_jax.errors import listed
 from tada_jax.estimators.catalogue import estimator_named
 from tada_jax.measures.means import means_sentence
-from tada_jax.report import censoring, comparison
+from tada_jax.report import censoring, comparison, participation
 
 
 def _named(terms: list[str]) -> str:
@@ -30,12 +31,8 @@ def _baseline(result: Result) -> Iterator[str]:
         matched = [
             f"{x} ({goal:.4g})" for x, goal in zip(moments.meanings, moments.goals, strict=True)
         ]
-        yield (
-            f"Tilting weights were fitted{' in each arm' * baseline.by_arm} by the method of "
-            f"moments (exponential tilting) to the target's {_named(matched)}."
-        )
-        if moments.bounded.any():
-            yield "A quantile p at a value v required only that P(X < v) ≤ p ≤ P(X ≤ v)."
+        terms = list(dict.fromkeys(str(statistic.column) for statistic in moments.statistics))
+        yield from participation.sentences(result, _named(terms), _named(matched))
     if "propensity" in inputs.terms:
         yield (
             "Inverse propensity weights came from a logistic model of the arm on "
@@ -80,7 +77,7 @@ def _caps(result: Result) -> Iterator[str]:
         yield f"The {name} weights were capped at {where}."
     if not levels:
         yield "Weights were not truncated."
-    if result.inputs.target is None:
+    if result.inputs.target is None or result.inputs.predicts_for_target:
         return
     if len(rows := missed(result)):
         gaps = [f"{x.matched} by {abs(x.difference_after_cap):.2f} SD" for x in rows.itertuples()]
@@ -94,11 +91,22 @@ def _caps(result: Result) -> Iterator[str]:
 def _outcome(result: Result) -> Iterator[str]:
     inputs, options = result.inputs, result.options
     two = len(inputs.arms) == 2
+    if options.outcome is not None and (levels := level_names(result)):
+        yield (
+            f"A weighted proportional-odds model of {options.outcome.column} on the arm gave the "
+            f"odds ratio of a higher level, in the order {' < '.join(levels)}."
+        )
+        return
     if options.outcome is not None:
         yield means_sentence(options.outcome.kind, options.outcome.column)
         return
     model = f"a Cox model of the outcome on {_named(inputs.terms.get('outcome', []))}"
     model += ", the arm and their interactions" * two
+    if options.outcome_hazards == "spline":
+        model += (
+            ", each with a log hazard ratio that follows a lightly penalised natural cubic spline "
+            "over the tenths of the events"
+        )
     estimator = estimator_named(options.estimator)
     if estimator.weighs_model and options.baseline.own is not None:
         model += f", fitted under the weights in column {options.baseline.own}"
@@ -143,6 +151,8 @@ def _inference(result: Result) -> Iterator[str]:
             "They include the sampling error of the target's summaries, taken as normal, with "
             "unpublished SDs and correlations from the tilted trial."
         )
+    elif result.inputs.sample is not None:
+        yield "They cover the sampling of the trial and of the target's patients, as independent."
     elif result.inputs.target is not None:
         yield "The target's summaries were treated as exact."
     if result.p_value is not None:
@@ -158,7 +168,7 @@ def _measures(result: Result) -> Iterator[str]:
     if result.estimate.observed is not None and result.compared:
         yield (
             "Changes in the hazard ratio over time were studied on the observed risk sets, under "
-            "the tilting weights alone."
+            "the participation weights alone."
         )
     if result.subgroups:
         names = _named([table["column"].iloc[0] for table in result.subgroups])

@@ -99,6 +99,9 @@ def _diagnostics(result: Result) -> list[_Block]:
             weight_plots.balance,
             rows=rows,
         )
+    if result.overlap is not None:
+        caption = "To the right, the trial has few patients to stand for many of the target's."
+        add("Overlap", caption, weight_plots.overlap)
     add(
         "Raw weights",
         "The weights before the final cap, with the usual places to cap them.",

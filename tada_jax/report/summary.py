@@ -7,12 +7,13 @@ import pandas as pd
 
 from tada_jax.analysis import capping, diagnostics, tables
 from tada_jax.analysis.balance import arm_sizes, balance_table, final_ess
+from tada_jax.analysis.ordinal import level_table
 from tada_jax.analysis.result import Result
 from tada_jax.analysis.strategies import stacked
 from tada_jax.analysis.tables import Times
 from tada_jax.errors import listed
 from tada_jax.estimators.catalogue import estimator_named
-from tada_jax.report import censoring, comparison
+from tada_jax.report import censoring, comparison, participation
 from tada_jax.report.render import Section, figure, p_text, with_limits
 from tada_jax.sensitivity.answer import Answer
 
@@ -31,7 +32,8 @@ def interval_words(result: Result) -> str:
         words += f" ({result.failed_resamples} failed)"
     else:
         return "No intervals: no resamples were drawn."
-    return words + ", with the target's sampling error" * options.target_error + "."
+    sampled = options.target_error or result.inputs.sample is not None
+    return words + ", with the target's sampling error" * sampled + "."
 
 
 def _cap_words(result: Result) -> str:
@@ -91,7 +93,7 @@ def headline(result: Result) -> Section:
     where = " in the trial" * bool(result.comparison)
     lines.append(f"{result.n:,} patients{where}{follow_up}{horizon}")
     lines += [*comparison.headline_lines(result), *censoring.headline_lines(result)]
-    lines += result.inputs.coding.sentences()
+    lines += [*result.inputs.coding.sentences(), *participation.headline_lines(result)]
     if cutoff := result.inputs.cutoff:
         lines.append(
             f"Common cut-off: the {cutoff[0]:,} censored at the last time, {cutoff[1]:g}, are "
@@ -158,6 +160,19 @@ def _arms(result: Result) -> list[Section]:
     return [Section("Arms", table=table)]
 
 
+def _levels(result: Result) -> list[Section]:
+    if result.outcome != "ordinal":
+        return []
+    found, arms = level_table(result), result.arms
+    table = pd.DataFrame(found["share"].to_numpy().reshape(-1, len(arms)), columns=arms).map(figure)
+    firsts = found.iloc[:: len(arms)]
+    table.insert(0, "level", firsts["level"].to_numpy(), allow_duplicates=True)
+    ratios = [figure(ratio) for ratio in firsts["odds_ratio"]]
+    table.insert(table.shape[1], "odds ratio of this or higher", ratios, allow_duplicates=True)
+    line = "Each arm's weighted shares, lowest level first. Proportional odds give similar ratios."
+    return [Section("Levels", [line], table)]
+
+
 def _survival(result: Result, times: Times | None) -> list[Section]:
     if result.outcome is not None or not len(curves := tables.survival(result, times)):
         return []
@@ -191,7 +206,7 @@ def sections(result: Result, times: Times | None = None, warnings: bool = True) 
     found += comparison.each_trial(result, _has_limits(result))
     found += censoring.sections(result, _has_limits(result))
     found += [_subgroups(result, table) for table in result.subgroups]
-    found += [*_arms(result), *_survival(result, times)]
+    found += [*_arms(result), *_levels(result), *_survival(result, times)]
     shown = [Section("Warnings", result.warnings)] * bool(warnings and result.warnings)
     return found + _balance(result) + shown
 
@@ -209,7 +224,7 @@ def strategy_sections(
     lines = [f"{full.n:,} patients: {full.events} events, {full.n - (full.events or 0)} censored"]
     lines += full.inputs.coding.sentences()
     lines += [comparison.direction(full)] if full.compared else []
-    lines += comparison.headline_lines(full)
+    lines += [*comparison.headline_lines(full), *participation.headline_lines(full)]
     table = pd.DataFrame(
         {"strategy": list(strategies), "ESS": [final_ess(result) for result in strategies.values()]}
     )

@@ -1,6 +1,6 @@
 """Plots of the weights and of the models behind them."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -28,6 +28,31 @@ def balance(result: Result, ax: "Axes | None" = None) -> "Axes":
     ax.hlines(rows, table["difference_before"], table["difference_after_cap"], color="0.75")
     ax.plot(table["difference_before"], rows, "o", color=ORANGE, label="before")
     ax.plot(table["difference_after_cap"], rows, "D", color=BLUE, label="final weights")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def overlap(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """The log odds of being in the target: in the target, the trial and the weighted trial."""
+    if (found := result.overlap) is None or (sample := result.inputs.sample) is None:
+        raise OptionError("Overlap needs the target's patients. Give them as the target.")
+    label = "Log odds of being in the target, given the matched terms"
+    ax = canvas.axes(ax, xlabel=label, ylabel="% of patients")
+    both = np.append(found.trial, found.target)
+    # Without counterparts, log odds run to infinity. They are drawn in the outermost bins.
+    low, high = np.clip([both.min() - 0.01, both.max() + 0.01], -8, 8)
+    edges = np.linspace(low, high, 31)
+
+    def draw(scores: np.ndarray, weights: np.ndarray, **style: Any) -> None:
+        heights = np.histogram(np.clip(scores, low, high), edges, weights=weights)[0]
+        ax.stairs(100 * heights / weights.sum(), edges, **style)
+
+    own = found.trial[result.inputs.order]
+    draw(found.target, sample.numbers.weights, fill=True, color="0.8", label="target")
+    draw(own, np.ones(result.n), color=ORANGE, linewidth=1.5, label="trial")
+    draw(own, diagnostics.at_start(result), color=BLUE, linewidth=1.5, label="weighted trial")
+    if own.max() < high - 0.02:
+        ax.axvline(own.max(), color=GREY, linestyle="--", linewidth=1, label="trial's highest")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
 

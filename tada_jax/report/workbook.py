@@ -7,6 +7,7 @@ from tada_jax.analysis import capping, diagnostics, readings, tables
 from tada_jax.analysis.balance import arm_sizes, balance_table
 from tada_jax.analysis.censoring_model import censoring_model
 from tada_jax.analysis.comparison import within_trials
+from tada_jax.analysis.ordinal import level_table
 from tada_jax.analysis.result import Result
 from tada_jax.analysis.switching import side_by_side, switch_counts
 from tada_jax.analysis.tables import Times
@@ -43,6 +44,8 @@ def sheets(result: Result, times: Times | None) -> dict[str, pd.DataFrame]:
     if result.inputs.switches is not None:
         found |= {"Switching": side_by_side(result), "Switches": switch_counts(result)}
     found["Arms"] = arm_sizes(result)
+    if result.outcome == "ordinal":
+        found["Levels"] = level_table(result)
     if result.outcome is None:
         found |= {"Medians": tables.median(result), "Survival": tables.survival(result, times)}
         found["Curves"] = _steps(result)

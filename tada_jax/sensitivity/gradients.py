@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tada_jax.analysis.balance import missed
+from tada_jax.errors import OptionError
 from tada_jax.inference.target_error import correlation_axes, statistic_covariance
 from tada_jax.sensitivity.answer import Answer
 from tada_jax.sensitivity.probe import Probe
@@ -106,6 +107,8 @@ def gradients(probe: Probe, found: ByStatistic) -> Answer:
 
 def rounding(probe: Probe, found: ByStatistic) -> Answer:
     """See `Sensitivity.rounding`."""
+    if probe.result.inputs.sample is not None:
+        raise OptionError("The target's patients have no rounded figures. See gradients() instead.")
     moments, slopes = probe.moments, np.nan_to_num(found[0])
     half = np.array([statistic.summary.rounding for statistic in moments.statistics])
     # Pull towards the published figures until the corner is within reach.

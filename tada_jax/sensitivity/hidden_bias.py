@@ -82,6 +82,7 @@ def hidden_bias(
 ) -> Answer:
     """See `Sensitivity.hidden_bias`."""
     raise_all(OptionError, choice_problems("source", source, tuple(_SUBJECT)))
+    probe.needs_weights()
     if source == "censoring" and not probe.result.problem.method.adjust_censoring:
         raise OptionError("This fit has no censoring weights to perturb. Adjust for censoring.")
     chosen = checked_values(

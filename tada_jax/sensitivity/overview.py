@@ -18,15 +18,18 @@ def overview(
     target, found = probe.result.inputs.target, []
     if target is not None:
         slopes = gradients.slopes_by_statistic(probe)
-        found += [gradients.gradients(probe, slopes), gradients.rounding(probe, slopes)]
+        found.append(gradients.gradients(probe, slopes))
+        if probe.result.inputs.sample is None:
+            found.append(gradients.rounding(probe, slopes))
         table = found[0].table
         steepest = np.nan_to_num(table["change"].abs()).argmax()
         found.append(sweeps.sweep(probe, table["statistic"].iloc[steepest]))
         if threshold is not None or probe.request.null is not None:
             found.append(tipping.tipping_point(probe, threshold))
-    found.append(sweeps.truncation(probe, None))
-    sources = ["participation"] + ["censoring"] * probe.result.problem.method.adjust_censoring
-    found += [hidden_bias(probe, source, gammas, threshold) for source in sources]
+    if probe.result.uses_weights:
+        found.append(sweeps.truncation(probe, None))
+        sources = ["participation"] + ["censoring"] * probe.result.problem.method.adjust_censoring
+        found += [hidden_bias(probe, source, gammas, threshold) for source in sources]
     found.append(variance.influence(probe, 10))
     if target is not None and target.n is not None:
         found.append(variance.target_error(probe))

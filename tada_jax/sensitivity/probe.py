@@ -223,6 +223,14 @@ class Probe:
         if not self.moments.statistics:
             raise OptionError("This fit has no target, so no statistics to vary. Give a target.")
 
+    def needs_weights(self) -> None:
+        """Refuse analyses of the weights when the curves do not use them."""
+        if not self.result.uses_weights:
+            raise OptionError(
+                "These curves are averaged over the target's patients without weights, so there "
+                "are none to vary. Use estimator='augmented' or the default for this analysis."
+            )
+
     @functools.cached_property
     def held_by_cap(self) -> str:
         """A sentence for analyses of the target, if a cap keeps the weights from meeting it."""

@@ -98,6 +98,7 @@ def sweep(probe: Probe, grid: str | Sequence[str] | Mapping[str, Any]) -> Answer
 
 def truncation(probe: Probe, levels: Sequence[float] | None) -> Answer:
     """See `Sensitivity.truncation`."""
+    probe.needs_weights()
     problem = probe.problem
     usual = (0.8, 0.85, 0.9, 0.925, 0.95, 0.975, 0.99, 0.995, 1)
     chosen = checked_values(usual if levels is None else levels, "Truncation levels", 0, 1)

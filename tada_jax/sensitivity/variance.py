@@ -26,12 +26,13 @@ def influence(probe: Probe, top: int | None) -> Answer:
     table = table.sort_values("share_of_variance", ascending=False, kind="stable")
     first = table.iloc[0]
     side = f" of the {first['source']}" if "source" in table else ""
+    further = ", the target's among them," * (result.inputs.sample is not None)
     sentence = (
         f"The most influential patient is row {first['row']}{side}, with "
         f"{first['share_of_variance']:.0%} of the variance: without them the "
         f"{probe.request.words} would be about "
         f"{probe.shown(probe.value - first['influence'])}, not {probe.shown(probe.value)}. "
-        f"The influences{' and the published variance' * bool(published)} give the "
+        f"The influences{further}{' and the published variance' * bool(published)} give the "
         f"{probe.request.scale_words} a standard error of {error:.3g}."
     )
     table = table.iloc[:top].reset_index(drop=True)
@@ -40,20 +41,27 @@ def influence(probe: Probe, top: int | None) -> Answer:
 
 def target_error(probe: Probe) -> Answer:
     """See `Sensitivity.target_error`."""
-    root, request = probe.result.target_root, probe.request
-    slopes, gradient = probe.influences
-    errors = np.array([sandwich_error(slopes, gradient, part) for part in (None, root)])
+    request, (slopes, gradient) = probe.request, probe.influences
+    if sampled := probe.result.inputs.sample is not None:
+        slopes, terms = np.split(slopes, [len(probe.result.of_everyone("arm"))])
+    else:
+        terms = gradient @ probe.result.target_root
+    alone = float(np.linalg.norm(terms))
+    errors = np.hypot(np.linalg.norm(slopes), [0, alone])
     limits = Limits.normal(request, probe.value, errors, probe.result.options.level)
     errors = limits.standard_error
     table = pd.DataFrame(
         {"summaries": ["exact", "sampled"], "standard_error": errors}
         | {"low": request.reported(limits.low), "high": request.reported(limits.high)}
     )
-    alone = float(np.linalg.norm(gradient @ root))
     sentence = (
-        f"Counting the sampling error of the target's summaries takes the standard error of the "
-        f"{request.scale_words} from {errors[0]:.4g} to {errors[1]:.4g} (delta method). SDs and "
-        "correlations that the table does not give are taken from the tilted trial."
+        f"Counting the sampling error of the target's {'patients' if sampled else 'summaries'} "
+        f"takes the standard error of the {request.scale_words} from {errors[0]:.4g} to "
+        f"{errors[1]:.4g} (delta method). "
+    ) + (
+        "The fit's own intervals include it."
+        if sampled
+        else "SDs and correlations that the table does not give are taken from the tilted trial."
     )
     details = {"target_standard_error": alone, "level": probe.result.options.level}
     return probe.answer("target_error", "Sampling error of the target", sentence, table, **details)

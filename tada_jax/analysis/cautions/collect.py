@@ -4,17 +4,22 @@ import functools
 import math
 from collections.abc import Iterable, Iterator
 
-from tada_jax.analysis.cautions import follow_up, weights
+from tada_jax.analysis.cautions import follow_up, target, weights
+from tada_jax.analysis.ordinal import opposite_odds
 from tada_jax.analysis.result import Result
 from tada_jax.measures.base import Circumstances, Request
+from tada_jax.status import Status
 
 
 def _failed_resamples(result: Result) -> Iterator[str]:
     if result.failures:
         causes = "; ".join(f"in {n:,}, {why.cause}" for why, n in result.failures.most_common())
+        tight = result.options.baseline.bound and Status.TARGET_UNREACHABLE in result.failures
         yield (
             f"{result.failed_resamples:,} of {result.options.resamples:,} resamples failed and "
             f"were left out, so intervals may be too narrow: {causes}."
+            + " A higher bound (--bound) leaves them more room."
+            * bool(tight)
         )
     # At least one resample must lie beyond each limit.
     if 0 < result.usable_resamples < (fewest := round(2 / (1 - result.options.level))):
@@ -49,11 +54,16 @@ def cautions(result: Result) -> list[str]:
     """Every warning about the fit itself, the gravest first."""
     checks = (
         weights.unlike_sides,
+        target.unlike_patients,
         weights.cap_and_balance,
+        target.unmatched_spread,
         weights.baseline_undone,
         weights.tied_quantiles,
         weights.small_samples,
+        target.small_target,
+        opposite_odds,
         follow_up.few_events,
+        follow_up.coarse_times,
         _failed_resamples,
         follow_up.ignored_censoring,
         follow_up.shared_with_switches,

@@ -67,14 +67,20 @@ def _of_means(result: Result, free: Result) -> str | None:
     response, exposure = (result.of_everyone(x).astype(float) for x in ("response", "exposure"))
     arm, signs = result.of_everyone("arm"), treatment_contrast(result.arms)
 
-    def influences(fit: Result) -> np.ndarray:
-        weights = diagnostics.everyones(fit, diagnostics.at_start)
-        residuals = response - np.asarray(fit.estimate.means)[arm] * exposure
-        return signs[arm] * weights * residuals / np.bincount(arm, weights * exposure)[arm]
+    if result.outcome == "ordinal":  # The odds ratio moves with the mean of the mid-ranks.
+        sizes = np.bincount(response.astype(int))
+        response = (np.cumsum(sizes) - sizes / 2)[response.astype(int)]
 
-    moved = np.asarray(result.estimate.means) - np.asarray(free.estimate.means)
-    shift, least = signs @ moved, _MEAN * response.std() / exposure.mean()
-    if not _matters(shift, influences(result) - influences(free), least):
+    def contrast(fit: Result) -> tuple[float, np.ndarray]:
+        weights = diagnostics.everyones(fit, diagnostics.at_start)
+        totals = np.bincount(arm, weights * exposure)
+        means = np.bincount(arm, weights * response) / totals
+        return signs @ means, signs[arm] * weights * (response - means[arm] * exposure) / totals[
+            arm
+        ]
+
+    (own, noise), (other, more) = contrast(result), contrast(free)
+    if not _matters(own - other, noise - more, _MEAN * response.std() / exposure.mean()):
         return None
     before, after = capping.uncapped_effects(result)[0], result.effects["estimate"].iloc[0]
     return f"the {result.requests[0].words} from {before:.3g} to {after:.3g}"

@@ -36,6 +36,15 @@ def _cap_remedy(result: Result) -> str:
     return "truncate=1 (--truncate 1), in place of any other cap, caps nothing."
 
 
+def _bound_remedy(result: Result) -> str:
+    baseline = result.options.baseline
+    usable = result.inputs.target is not None and baseline.method != "odds"
+    return (
+        "In place of the cap, a bound such as Weighting(bound=5) (--bound 5) limits the "
+        "participation weights and still meets the target. "
+    ) * (usable and baseline.bound is None)
+
+
 def baseline_undone(result: Result) -> Iterator[str]:
     """Propensity or own weights that the caps undo, which the target's statistics do not show."""
     if (free := result.uncapped) is None or free.estimate.status != 0:
@@ -74,20 +83,26 @@ def cap_and_balance(result: Result) -> Iterator[str]:
         opening = (
             f"The final weights miss the target, so the result is not fully transported: {figures}."
         )
-        propensity = result.problem.method.weigh_propensity
-        if propensity and (free is None or (free.estimate.status == 0 and len(missed(free)))):
+        anyway = free is None or (free.estimate.status == 0 and len(missed(free)))
+        if anyway and result.options.baseline.method == "odds":
+            yield (
+                f"{opening} Odds meet the target only if their logistic model is right, and then "
+                "roughly. Add terms to match (--match), or use method='entropy', which is exact."
+            )
+            return
+        if anyway and result.problem.method.weigh_propensity:
             yield (
                 f"{opening} The propensity weights disturb the balance. Check the arms' overlap, "
                 "or balance them with Weighting(by_arm=True) (--tilt-by-arm)."
             )
             return
         cause = "The cap undoes part of the tilting" + f", and moves {moved}" * bool(moved)
-        yield f"{opening} {cause}. {_cap_remedy(result)}"
+        yield f"{opening} {cause}. {_bound_remedy(result)}{_cap_remedy(result)}"
     elif moved:
         yield (
             f"The cap moves {moved}, which is more than chance: it undoes part of the weighting. "
-            "Raise it, or remove it with truncate=1 (--truncate 1). A horizon keeps censoring "
-            "weights small."
+            f"Raise it, or remove it with truncate=1 (--truncate 1). {_bound_remedy(result)}A "
+            "horizon keeps censoring weights small."
         )
     elif ratio := shifts.ratio_without_censoring(result):
         yield (

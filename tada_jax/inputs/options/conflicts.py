@@ -1,14 +1,40 @@
 """The combinations of options that are refused."""
 
-from typing import TYPE_CHECKING, Literal
+import itertools
+from collections.abc import Collection
+from typing import Literal
 
+from tada_jax.checks import is_number
 from tada_jax.estimators.catalogue import ESTIMATORS, estimator_named
-
-if TYPE_CHECKING:
-    from tada_jax.inputs.options.arguments import ProblemOptions
+from tada_jax.inputs.options.choices import Choices
 
 
-def conflicts(options: "ProblemOptions") -> list[str]:
+def level_problems(options: Choices) -> list[str]:
+    """What is wrong with the caps, the factors and the times, which depend on other options."""
+    levels, raw = options.caps.levels(), options.caps.raw_names()
+    problems = [f"raw names the cap '{name}', which is not set." for name in raw - set(levels)]
+    for name, level in levels.items():
+        if name in raw and not (is_number(level) and level > 0):
+            problems.append(f"The raw {name} cap cannot be {level!r}. Give a positive weight.")
+        elif name not in raw and not (is_number(level) and 0 < level <= 1):
+            problems.append(
+                f"truncate ({name} weights) cannot be {level!r}. Give a quantile above 0 and "
+                "at most 1: 0.95 for the 95th percentile, 1 for no cap."
+            )
+    factors, arms = options.censoring_model.dropout_factor, options.method.arms
+    if factors is not None and not (
+        isinstance(factors, Collection)
+        and len(factors) == arms
+        and all(is_number(factor) and factor > 0 for factor in factors)
+    ):
+        problems.append(f"dropout_factor must be {arms} positive numbers, control first.")
+    times = options.changes
+    if not all(is_number(x) and x > y for y, x in itertools.pairwise((0, *times))):
+        problems.append(f"changes_at cannot be {times!r}. Give positive times in rising order.")
+    return problems
+
+
+def conflicts(options: Choices) -> list[str]:
     """A cause and a remedy for each choice that another rules out."""
     method, outcome = options.method, options.outcome
     timed = (
@@ -84,7 +110,7 @@ def conflicts(options: "ProblemOptions") -> list[str]:
 
 
 def target_conflicts(
-    options: "ProblemOptions", target: Literal["summaries", "patients"] | None
+    options: Choices, target: Literal["summaries", "patients"] | None
 ) -> list[str]:
     """The same for the choices that this kind of target rules out."""
     baseline, match = options.baseline, options.match

@@ -84,7 +84,7 @@ def _complete(
     return {name: column[keep] for name, column in used.items()}, weights[weights > 0]
 
 
-def _terms_of(column: pd.Series) -> Iterator[tuple[Any, str | None, np.ndarray]]:
+def terms_of(column: pd.Series) -> Iterator[tuple[Any, str | None, np.ndarray]]:
     """Its name, with each level and its indicator, or else with its numbers."""
     if is_category(column):
         labels, codes = columns.levels(column)
@@ -129,7 +129,7 @@ def read_sample(
     )
     both, kept = stacked(rows.frame, theirs, weights, notes)
     weights = weights[kept]
-    terms = [term for name in table.matched for term in _terms_of(both[name])]
+    terms = [term for name in table.matched for term in terms_of(both[name])]
     statistics = [_statistic(*term, weights) for term in terms]
     summarised = target_of(len(weights), Contents(tuple(x.summary for x in statistics)))
     if table.formula is None:

@@ -1,0 +1,67 @@
+"""Warnings about a target that is known by its patients."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tada_jax.analysis.balance import effective_size
+from tada_jax.analysis.result import Result
+from tada_jax.inputs.target.patients.sample import terms_of
+
+_UNLIKE_SHARE, _SMALL_TARGET = 0.01, 30
+_SPREAD = 0.15
+"""The smallest log ratio of two SDs that matters."""
+
+
+def unlike_patients(result: Result) -> Iterator[str]:
+    """Parts of the target in which the trial has nobody."""
+    if (overlap := result.overlap) is None or overlap.unlike < _UNLIKE_SHARE:
+        return
+    largest = sorted(overlap.regions.items(), key=lambda entry: -entry[1])[:4]
+    where = "; ".join(f"{words} ({share:.1%})" for words, share in largest if share >= 5e-4)
+    harm = (
+        "The outcome model extrapolates to them"
+        if result.inputs.predicts_for_target
+        else "No weight can stand in for them"
+    )
+    yield (
+        f"Poor overlap: {overlap.unlike:.1%} of the target's patients are unlike any in the "
+        f"trial, which has nobody with: {where}. {harm}. Check the columns' units and codes, or "
+        "restrict the target to the trial's eligibility criteria."
+    )
+
+
+def _log_spread(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """The log of the weighted SD, and its sampling variance."""
+    share = weights / weights.sum()
+    squares = (values - share @ values) ** 2
+    variance = max(float(share @ squares), 1e-300)
+    return np.log(variance) / 2, float(np.sum((share * (squares / variance - 1)) ** 2) / 4)
+
+
+def unmatched_spread(result: Result) -> Iterator[str]:
+    """Numbers whose mean is matched, and whose SD clearly differs all the same."""
+    inputs, found = result.inputs, []
+    if (sample := inputs.sample) is None or inputs.predicts_for_target:
+        return
+    for name, level, values in (x for y in inputs.matched for x in terms_of(sample.both[y])):
+        if level is None and len(np.unique(values)) > 2 and np.ptp(values[result.n :]) > 0:
+            own, noise = _log_spread(values[inputs.order], result.participation)
+            theirs, more = _log_spread(values[result.n :], sample.numbers.weights)
+            if abs(own - theirs) > max(_SPREAD, 2.5 * (noise + more) ** 0.5):
+                found.append(f"{name} ({np.exp(own):.3g} against {np.exp(theirs):.3g})")
+    if found:
+        yield (
+            f"The weighted trial's SD differs from the target's in {'; '.join(found)}. To match an "
+            "SD too, add the square to a formula, as in match='~ age + I(age**2)' (--match)."
+        )
+
+
+def small_target(result: Result) -> Iterator[str]:
+    """So few patients that they may be rows of summaries, or that resampling them is poor."""
+    sample = result.inputs.sample
+    if sample is not None and (size := effective_size(sample.numbers.weights)) < _SMALL_TARGET:
+        yield (
+            f"The target has an effective size of only {size:.1f} patients, so intervals are "
+            "unreliable. If its rows are summaries, read them with tada.read_target (--target)."
+        )

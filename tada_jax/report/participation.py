@@ -1,0 +1,78 @@
+"""What the summary and the methods paragraph say of the participation weights and the target."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tada_jax.analysis.balance import effective_size
+from tada_jax.analysis.result import Result
+from tada_jax.errors import listed
+
+_NAMES = {
+    "entropy": "entropy balancing",
+    "max_ess": "of least variance",
+    "inverse_probability": "inverse probabilities of being in the trial",
+    "odds": "odds of being in the target",
+}
+
+
+def at_bound(result: Result) -> int:
+    """How many patients' participation weights sit at the bound."""
+    return int(
+        np.sum(result.participation > (1 - 1e-6) * (result.options.baseline.bound or np.inf))
+    )
+
+
+def headline_lines(result: Result) -> Iterator[str]:
+    """The kind of weights, unless it is the paper's, and the target's patients."""
+    inputs, baseline = result.inputs, result.options.baseline
+    if baseline.method != "entropy" or baseline.bound is not None:
+        words = f"Participation weights: {_NAMES[baseline.method]}"
+        if baseline.bound is not None:
+            words += f", with {at_bound(result):,} patients at the bound of {baseline.bound:g}"
+        yield words
+    if (sample := inputs.sample) is None:
+        return
+    weights, surveyed = sample.numbers.weights, ""
+    if (column := result.options.target_weights) is not None:
+        surveyed = f", weighted by {column} (ESS {effective_size(weights):.1f})"
+    matched = listed(inputs.matched, 12)
+    yield f"{len(weights):,} patients in the target{surveyed}, matched on {matched}"
+    if inputs.predicts_for_target:
+        checks = "; the weights serve the diagnostics alone" * (not result.uses_weights)
+        yield f"Predicted curves are averaged over the target's patients{checks}"
+
+
+def sentences(result: Result, terms: str, figures: str) -> Iterator[str]:
+    """How the weights were fitted, given the matched terms, and the same with their values."""
+    inputs, baseline = result.inputs, result.options.baseline
+    if (sample := inputs.sample) is not None:
+        column = result.options.target_weights
+        surveyed = f", with the survey weights in column {column}" * (column is not None)
+        dropped = f"; {sample.left_out:,} others were left out" * bool(sample.left_out)
+        size = len(sample.numbers.weights)
+        yield f"The target was a sample of {size:,} patients{surveyed}{dropped}."
+    each = " in each arm" * baseline.by_arm
+    if baseline.method == "odds":
+        yield (
+            f"Participation weights were the odds of being in the target, from a logistic model"
+            f"{each} of both samples on {terms}."
+        )
+    elif (whole := inputs.problem.target_size) is not None:
+        yield (
+            "Participation weights were inverse logistic probabilities of being in the trial, "
+            f"fitted{each} to sum to a target of {float(np.asarray(whole)):,.0f} patients that "
+            f"includes it, and to meet its {figures}."
+        )
+    else:
+        how = {"entropy": "exponential tilting"}.get(baseline.method, "least variance")
+        yield (
+            f"Tilting weights were fitted{each} by the method of moments ({how}) to the target's "
+            f"{figures}."
+        )
+    if baseline.bound is not None:
+        yield f"They met the target within a bound of {baseline.bound:g} times their mean."
+    if inputs.moments.bounded.any():
+        yield "A quantile p at a value v required only that P(X < v) ≤ p ≤ P(X ≤ v)."
+    if not result.uses_weights:
+        yield "The predicted curves did not use these weights."
