@@ -32,6 +32,8 @@ nav:
   - Using it:
       - files.md
       - targets.md
+      - target-patients.md
+      - weights.md
       - comparisons.md
       - effects.md
       - visits.md

@@ -83,14 +83,15 @@ def cap_and_balance(result: Result) -> Iterator[str]:
         opening = (
             f"The final weights miss the target, so the result is not fully transported: {figures}."
         )
-        anyway = free is None or (free.estimate.status == 0 and len(missed(free)))
-        if anyway and result.options.baseline.method == "odds":
+        whole = free or result
+        anyway = missed(whole).index if whole.estimate.status == 0 else rows.index[:0]
+        if result.options.baseline.method == "odds" and rows.index.isin(anyway).all():
             yield (
                 f"{opening} Odds meet the target only if their logistic model is right, and then "
                 "roughly. Add terms to match (--match), or use method='entropy', which is exact."
             )
             return
-        if anyway and result.problem.method.weigh_propensity:
+        if len(anyway) and result.problem.method.weigh_propensity:
             yield (
                 f"{opening} The propensity weights disturb the balance. Check the arms' overlap, "
                 "or balance them with Weighting(by_arm=True) (--tilt-by-arm)."
