@@ -84,3 +84,10 @@ def make_visits(trial, seed=0):
 
 def following(visits, covariates=("age", "marker"), **options):
     return tada.Censoring(covariates, visits=visits, visit_time="day", **options)
+
+
+def make_registry(seed=1, n=120):
+    """The target's own patients, older than the trial's and with survey weights `w`."""
+    rng = np.random.default_rng(seed)
+    male = (rng.random(n) < 0.6).astype(int)
+    return pd.DataFrame({"age": rng.normal(63, 9, n), "male": male, "w": rng.uniform(1, 5, n)})

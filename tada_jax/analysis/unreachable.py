@@ -4,6 +4,7 @@ import dataclasses
 import decimal
 import math
 
+import jax
 import numpy as np
 
 from tada_jax.errors import TargetError
@@ -30,8 +31,8 @@ def _smallest_bound(problem: Problem, runtime: Runtime) -> float | None:
     """Of three digits, by bisection with the solver itself; `None` if no bound will do."""
 
     def meets(bound: float) -> bool:
-        changed = dataclasses.replace(problem, bound=runtime.typed(bound))
         with runtime.active():
+            changed = dataclasses.replace(problem, bound=jax.device_put(runtime.typed(bound)))
             return bool(tilting_alone(Effort.of(len(problem.time), 20), changed)[1])
 
     low, high = float(np.asarray(problem.bound)), len(problem.time) + 1.0

@@ -147,7 +147,7 @@ def padded(problem: Problem, xp: Any = jnp, rows: int | None = None) -> Problem:
         size = 1 << (size - 1).bit_length() if shared and size < 1 << 14 else padded_size(size)
         changes["spells"] = jax.device_put(spells.padded(size, xp))
     if (target := problem.target) is not None:
-        changes["target"] = jax.device_put(target.padded(padded_size(len(target.counts)), xp))
+        changes["target"] = target.padded(padded_size(len(target.counts)), xp)
     comparator = problem.comparator and padded(problem.comparator, xp)
     return dataclasses.replace(problem, names=(), comparator=comparator, **changes)
 

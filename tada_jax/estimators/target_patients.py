@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
@@ -32,7 +33,8 @@ class TargetPatients(eqx.Module):
         for name in ("counts", "weights", "features", "outcome_terms"):
             if (values := getattr(self, name)) is not None:
                 mode = "edge" if values.size and name != "counts" else "constant"
-                changes[name] = xp.pad(xp.asarray(values), [(0, 0), extra][-values.ndim :], mode)
+                widths = [(0, 0), extra][-values.ndim :]
+                changes[name] = jax.device_put(xp.pad(xp.asarray(values), widths, mode))
         return dataclasses.replace(self, **changes)
 
     def goals(self, statistics: Float[Array, " moments"]) -> Float[Array, " moments"]:

@@ -3,7 +3,7 @@
 `xp` is NumPy for a trial, which is built once, and `jax.numpy` inside a simulation's program.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -137,7 +137,7 @@ def _canonical_order(arrays: dict[str, np.ndarray], visits: Visits | None) -> np
 
 
 def _target_patients(
-    target: TargetColumns, patients: Patients, statistics: Any, xp: Any
+    target: TargetColumns, patients: Patients, statistics: Any, xp: Any, put: Callable[[Any], Array]
 ) -> TargetPatients:
     """In an order that their content decides, unless they were drawn under `jit`."""
     features, weights, terms = target
@@ -147,7 +147,10 @@ def _target_patients(
         order = np.lexsort([weights, *(() if terms is None else terms), *features])
         features, weights = features[:, order], weights[order]
         terms = None if terms is None else terms[:, order]
-    return TargetPatients(xp.ones_like(weights), weights, features, statistics, terms)
+    counts, weights, features, means = map(
+        put, (xp.ones_like(weights), weights, features, statistics)
+    )
+    return TargetPatients(counts, weights, features, means, None if terms is None else put(terms))
 
 
 def build_problem(
@@ -204,7 +207,7 @@ def build_problem(
         mean_of=put(mean_of),
         caps={name: put(level) for name, level in tuning.caps.items()},
         **{name: put(values) for name, values in numbers.items() if values is not None},
-        target=target and jax.tree.map(put, _target_patients(target, patients, statistics, xp)),
+        target=_target_patients(target, patients, statistics, xp, put) if target else None,
         spells=spells,
         method=method,
         names=names,

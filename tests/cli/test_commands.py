@@ -14,6 +14,7 @@ from tests.compatibility.calls import HERE
 from tests.compiler import optimised_command
 from tests.trials import (
     following,
+    make_registry,
     make_target,
     make_trial,
     make_visits,
@@ -206,3 +207,17 @@ def test_visits(tada_command, trial):
     expected = point(trial, censoring=following(make_visits(trial)))
     assert json.loads(out)["log_hazard_ratio"] == pytest.approx(expected.log_hazard_ratio)
     assert json.loads(out)["visits"]["covariates"] == ["marker"]
+
+
+def test_a_target_of_patients(tada_command, trial):
+    registry = make_registry()
+    registry.rename(columns={"age": "years"}).to_csv("registry.csv", index=False)
+    flags = ["--target-patients", "registry.csv", "--target-weights", "w", "--rename", "years=age"]
+    flags += ["--match", "~ age * male", "--bootstrap", "0", "--json"]
+    code, out, _ = tada_command("fit", FIT[0], *FIT[3:], *flags)
+    expected = point(trial, registry, target_weights="w", match="~ age * male")
+    assert code == 0
+    assert json.loads(out)["log_hazard_ratio"] == pytest.approx(expected.log_hazard_ratio)
+    code, _, error = tada_command("fit", *FIT, *flags[:2])
+    assert code == 2
+    assert "for summaries" in error

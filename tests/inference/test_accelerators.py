@@ -18,7 +18,7 @@ from tada_jax.measures.catalogue import parse_one
 from tada_jax.simulation import fitting
 from tada_jax.simulation.draw import draw_cell
 from tada_jax.simulation.paper import paper_cell
-from tests.trials import COLUMNS, TARGET, make_trial
+from tests.trials import COLUMNS, TARGET, make_registry, make_trial
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -107,10 +107,16 @@ def test_chunks_follow_an_accelerators_memory(trial, monkeypatch):
 @pytest.mark.parametrize("program", [estimator, bootstrap, influence, jax.grad(estimator)])
 @pytest.mark.parametrize(
     "options",
-    [{}, {"estimator": "standardized", "ties": "efron"}, {"estimator": "augmented", "horizon": 9}],
+    [
+        {"weighting": tada.Weighting(method="inverse_probability", bound=3), "truncate": 0.9},
+        {"estimator": "standardized", "ties": "efron"},
+        {"estimator": "augmented", "horizon": 9, "outcome_hazards": "spline"}
+        | {"weighting": tada.Weighting(method="odds"), "target_weights": "w"},
+    ],
 )
 def test_float32_programs_hold_no_float64(program, options):
-    problem = tada.prepare(make_trial(n=300), TARGET, **COLUMNS, **options, dtype="float32")
+    target = make_registry() if "target_weights" in options else TARGET
+    problem = tada.prepare(make_trial(n=300), target, **COLUMNS, **options, dtype="float32")
     found = list(equations(jax.make_jaxpr(program)(problem.statistics, problem)))
     kinds = {str(v.aval.dtype) for e in found for v in (*e.invars, *e.outvars)}
     assert "float32" in kinds

@@ -128,6 +128,34 @@ def test_a_replicate_is_analysed_as_transport_would_with_the_targets_error(tmp_p
     assert sampled.standard_error > 1.0001 * exact.standard_error
 
 
+@pytest.mark.usefixtures("x64")
+def test_a_replicate_with_the_targets_patients_is_analysed_as_transport_would(tmp_path):
+    chosen = {"target_patients": True, "method": "odds", "truncate": 1}
+    ordinal = {"outcome": {"kind": "ordinal"}, "censoring": None}
+    small = study(analysis=chosen, **ordinal, n=90, grid={})
+    summary = tada.simulate(small, out=tmp_path, replicates=60, bootstrap=100)
+    assert summary["coverage"][0] > 0.85
+    assert summary["bootstrap_se"][0] == pytest.approx(summary["empirical_sd"][0], rel=0.4)
+
+    drawn = draw_cell(cells_of(small)[0], 0, np.arange(3), "float64")
+    one = jax.tree.map(lambda leaf: np.asarray(leaf)[2], drawn.trial)
+    trial, target = (
+        pd.DataFrame(x.T, columns=["smoker", "age"]) for x in (one.covariates, one.target)
+    )
+    fit = tada.transport(
+        trial.assign(arm=one.patients.arm, y=one.patients.response),
+        target,
+        treatment="arm",
+        outcome=tada.Outcome("y", "ordinal"),
+        match="~ smoker + age + I(age**2)",
+        weighting=tada.Weighting(method="odds"),
+        truncate=1,
+        bootstrap=0,
+    )
+    row = pd.read_parquet(tmp_path / "replicates.parquet").iloc[2]
+    assert row["estimate"] == pytest.approx(fit.effects()["estimate"][0], rel=1e-8)
+
+
 def test_propensity_weights_remove_confounding_of_a_continuous_outcome():
     changes = {
         "outcome": {"kind": "continuous"},
@@ -154,6 +182,8 @@ def test_propensity_weights_remove_confounding_of_a_continuous_outcome():
         ({"grid": {"n": 100}}, "must be a list"),
         ({"analysis": {"truncate": 95}}, "95th"),
         ({"analysis": {"measure": "rmst"}}, "Write it like"),
+        ({"analysis": {"method": "odds"}}, "target_patients"),
+        ({"analysis": {"method": "inverse_probability"}, "n": 5000}, "target_n above n"),
         ({"follow_up": 1}, "alone censors"),
         (
             {"covariates": {"age": {"type": "normal"}, "smoker": {"type": "binary"}}},
