@@ -13,9 +13,8 @@ import pandas as pd
 from tada_jax.analysis.overlap import Overlap
 from tada_jax.errors import OptionError, suggest
 from tada_jax.estimators.base import FittedWeights
-from tada_jax.estimators.catalogue import estimator_named
 from tada_jax.estimators.estimate import Estimate
-from tada_jax.estimators.problem import Problem
+from tada_jax.estimators.problem import Problem, uses_weights
 from tada_jax.inference.bootstrap import Bootstrap
 from tada_jax.inference.devices import Runtime
 from tada_jax.inference.target_error import covariance_root
@@ -232,9 +231,7 @@ class Result:
     @property
     def uses_weights(self) -> bool:
         """Whether the curves depend on the participation weights."""
-        estimator = estimator_named(self.options.estimator)
-        shifted = self.options.censoring_model.dropout_factor is not None
-        return estimator.weighs_censoring or shifted or not self.inputs.predicts_for_target
+        return uses_weights(self.problem)
 
     @functools.cached_property
     def target_root(self) -> np.ndarray:

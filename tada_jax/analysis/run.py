@@ -55,7 +55,7 @@ def _plan(
 
 def _check_status(bootstrap: Bootstrap, inputs: Inputs, problem: Problem) -> None:
     status = Status(int(bootstrap.estimate.status))
-    if status is Status.TARGET_UNREACHABLE:
+    if status is Status.TARGET_UNREACHABLE or (not status and np.isnan(bootstrap.estimate.ess)):
         raise unreachable(inputs, problem, bootstrap.runtime)
     if status is not Status.OK:
         # Unlike units of time are a likely cause, and only the notes name them.

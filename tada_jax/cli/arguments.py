@@ -15,7 +15,7 @@ import tada_jax as tada
 from tada_jax.cli.flags import declared_flags, flag, using
 from tada_jax.inputs.options.arguments import Options
 from tada_jax.inputs.options.groups import CAPPED
-from tada_jax.inputs.options.kinds import parse_names, parse_numbers, parse_renames
+from tada_jax.inputs.options.kinds import is_formula, parse_names, parse_numbers, parse_renames
 
 _files = functools.partial(flag, "Files")
 _columns = functools.partial(flag, "Columns")
@@ -79,7 +79,7 @@ def target_file(
     """The target's summaries."""
     if target is None:
         return None
-    if match is not None and match.lstrip().startswith("~"):
+    if is_formula(match or ""):
         raise tada.OptionError("A formula in --match needs --target-patients. List the columns.")
     return tada.read_target(
         target, match=parse_names(match), arm=target_arm, study=target_study, sheet=target_sheet,

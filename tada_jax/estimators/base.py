@@ -58,6 +58,7 @@ class FittedWeights(eqx.Module):
         participation: the tilting weights, before any cap.
         log_static: the log of the part of each weight that is constant in time.
         final: the final weights under their cap.
+        ess: NaN if the tilting failed, and the curves do not need it.
         administrative: a further factor, for the censoring that is not dropout.
         target_mass: the weights of the target's own patients, if they are needed.
         comparator: the weights of the comparator's patients, if there is one.

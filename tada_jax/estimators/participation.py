@@ -50,4 +50,6 @@ def participation_weights(problem: Problem, start: Array) -> Tilting:
     else:
         found = fit(problem.counts, start[0])
         found = dataclasses.replace(found, coefficients=found.coefficients[None])
-    return dataclasses.replace(found, balanced=found.balanced & reached, target_mass=mass)
+    return dataclasses.replace(
+        found, balanced=found.balanced & reached, target_mass=mass, shifted=reached
+    )

@@ -223,6 +223,12 @@ def uncapped(problem: Problem) -> Problem:
     return dataclasses.replace(problem, caps=jax.device_put(caps))
 
 
+def uses_weights(problem: Problem) -> bool:
+    """Whether the curves depend on the participation weights."""
+    predicts = problem.target is not None and problem.target.outcome_terms is not None
+    return not predicts or problem.method.adjust_censoring or problem.dropout_factor is not None
+
+
 def samples(problem: Problem) -> list[Any]:
     """What has counts of its own: the trial, any comparator, and any patients of the target."""
     return [x for x in (problem, problem.comparator, problem.target) if x is not None]

@@ -1,5 +1,6 @@
 """The standardized estimator: the outcome model's curves, averaged over the target."""
 
+import dataclasses
 from collections.abc import Iterator
 
 import jax.numpy as jnp
@@ -11,7 +12,7 @@ from tada_jax.estimators.method import Method
 from tada_jax.estimators.outcome_model import OutcomeModel, accumulated
 from tada_jax.estimators.problem import membership
 from tada_jax.estimators.tada import weighted_curves
-from tada_jax.numerics.arrays import divide, dot, pad_last, row_sum, take
+from tada_jax.numerics.arrays import divide, dot, pad_last, row_sum, take, unless
 from tada_jax.numerics.decay_sums import mean_decay
 from tada_jax.survival.curves import Curves, as_survival
 from tada_jax.survival.risk_sums import RiskSums
@@ -103,7 +104,12 @@ class Standardized(Estimator):
 
     def observed(self, given: Ingredients) -> tuple[Curves, RiskSums] | None:
         """The trial's own risk sets, under the tilting weights."""
-        return None if given.problem.method.outcome_hazards == "spline" else weighted_curves(given)
+        if given.problem.method.outcome_hazards == "spline":
+            return None
+        curves, sums = weighted_curves(given)
+        return curves, dataclasses.replace(
+            sums, events=unless(jnp.isnan(given.weights.ess), sums.events)
+        )
 
     def sentences(self, arms: int, model: str, over: str) -> Iterator[str]:
         """Its part of the methods paragraph."""

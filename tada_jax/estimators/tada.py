@@ -12,8 +12,8 @@ from jaxtyping import Array
 
 from tada_jax.estimators.base import Coefficients, Estimator, FittedWeights, Ingredients
 from tada_jax.estimators.participation import participation_weights
-from tada_jax.estimators.problem import Problem, censoring_counts, membership
-from tada_jax.numerics.arrays import LOG_ZERO, safe_log
+from tada_jax.estimators.problem import Problem, censoring_counts, membership, uses_weights
+from tada_jax.numerics.arrays import LOG_ZERO, safe_log, unless
 from tada_jax.numerics.capped import CappedWeights
 from tada_jax.numerics.factored import FactoredWeights
 from tada_jax.status import Status, first_failure, require
@@ -55,7 +55,8 @@ def fit_weights(
     """Section 3.3: w^final(t) = w^MoM · w^c(t), trimmed. For `smooth`, see `Trimmer`."""
     counts, method = problem.counts, problem.method
     tilting = participation_weights(problem, start.tilting)
-    statuses = [require(tilting.balanced, Status.TARGET_UNREACHABLE)]
+    enough = tilting.balanced if uses_weights(problem) else jnp.asarray(tilting.shifted)
+    statuses = [require(enough, Status.TARGET_UNREACHABLE)]
     # A doomed fit goes on with harmless weights, so that it does not hold up its batch.
     log_mom = jnp.where(tilting.balanced, tilting.log_weights, 0)
     # Patients whom the target excludes have no say in the caps.
@@ -93,7 +94,7 @@ def fit_weights(
     statuses.append(require((final.cap > 0) & jnp.isfinite(final.cap), Status.WEIGHTS_OUT_OF_RANGE))
     statuses.append(require(jnp.all(jnp.any((member > 0) & weighty[None], 1)), Status.EMPTY_ARM))
     w_mom, coefficients = jnp.exp(log_mom), Coefficients(tilting.coefficients, beta_c)
-    ess = effective_sample_size(w_mom, counts)
+    ess = unless(enough & ~tilting.balanced, effective_sample_size(w_mom, counts))
     status = first_failure(*statuses)
     return FittedWeights(
         w_mom, log_static, final, administrative, ess, coefficients, status, tilting.target_mass

@@ -75,12 +75,12 @@ def _target_size(
 
 
 def _with_levels(
-    options: ProblemOptions, rows: Selection, comparator: pd.DataFrame | None
+    options: ProblemOptions, rows: Selection, comparator: pd.DataFrame | None, notes: list[str]
 ) -> Outcome | None:
     if options.outcome is None or options.outcome.kind != "ordinal":
         return options.outcome
     other = None if comparator is None else response_column(comparator, options)
-    return with_levels(options.outcome, rows.column("outcome"), other)
+    return with_levels(options.outcome, rows.column("outcome"), other, notes)
 
 
 def _own_weights(rows: Selection) -> np.ndarray | None:
@@ -149,7 +149,7 @@ def assemble(trial: AnyFrame, target: Target | AnyFrame | None, options: Problem
         trial, options = histories.trial, histories.options
         sources += histories.table.frame.attrs.get("tada_sources", ())
     rows = select_rows(trial, matched, options, notes)
-    outcome = _with_levels(options, rows, table)
+    outcome = _with_levels(options, rows, table, notes)
     options, asked = (dataclasses.replace(x, outcome=outcome) for x in (options, asked))
     if sample := listing and read_sample(listing, rows, options, notes):
         target, moments = sample.summarised, sample.moments

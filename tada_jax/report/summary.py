@@ -169,7 +169,7 @@ def _levels(result: Result) -> list[Section]:
     table.insert(0, "level", firsts["level"].to_numpy(), allow_duplicates=True)
     ratios = [figure(ratio) for ratio in firsts["odds_ratio"]]
     table.insert(table.shape[1], "odds ratio of this or higher", ratios, allow_duplicates=True)
-    line = "Each arm's weighted shares, lowest level first. Proportional odds give similar ratios."
+    line = "Each arm's weighted shares, lowest first. If odds are proportional, the ratios agree."
     return [Section("Levels", [line], table)]
 
 

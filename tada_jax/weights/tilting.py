@@ -82,12 +82,14 @@ class Tilting(eqx.Module):
 
     Attributes:
         target_mass: the weights of the target's own patients, if they are needed.
+        shifted: whether those could be tilted to the statistics.
     """
 
     coefficients: Float[Array, "*groups moments"]
     log_weights: Float[Array, " patients"]
     balanced: Bool[Array, ""]
     target_mass: Array | None = None
+    shifted: Array | bool = True
 
 
 def eligible(moments: Array, base: Array) -> Array:

@@ -122,6 +122,11 @@ def test_a_bound_keeps_the_target_where_the_cap_loses_it(trial):
     assert "within a bound of 2.5" in methods_paragraph(result_of(fit))
     assert f"{np.sum(m > 2.4999999)} patients at the bound" in repr(fit)
 
+    swept = fit.sensitivity().truncation([0.95, 1]).table["estimate"]
+    assert list(swept) == pytest.approx(
+        [fit.hazard_ratio, fit.to_dict()["uncapped"]["hazard_ratio"]]
+    )
+
     low, high = (
         point(trial, make_target(**SHIFT | {"age_sd": 8 + h}), weighting=tada.Weighting(bound=2.5))
         for h in (-1e-6, 1e-6)

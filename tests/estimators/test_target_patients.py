@@ -138,3 +138,19 @@ def test_coarse_times_draw_a_warning_from_the_standardized_estimator():
     assert not any(
         "too high" in x for x in point(make_trial(tied=False), REGISTRY, **options).warnings
     )
+
+
+def test_a_level_that_an_arm_lacks_and_another_unit_draw_warnings():
+    def said(trial, registry):
+        return " ".join(point(trial, registry, **ODDS, estimator="standardized").warnings)
+
+    assert "Arm 1 cannot show the effect of male" in said(TRIAL.query("arm * male == 0"), REGISTRY)
+    assert "units differ" in said(TRIAL, REGISTRY.assign(age=60 + REGISTRY["age"] / 12))
+    assert not any(x in said(TRIAL, REGISTRY) for x in ("cannot show", "units differ"))
+
+
+def test_standardized_resamples_need_no_weights():
+    old = REGISTRY.assign(age=REGISTRY["age"] / 2 + TRIAL["age"].quantile(0.97) - 31)
+    fit = point(TRIAL, old, match=["age"], estimator="standardized", bootstrap=40)
+    assert fit.to_dict()["bootstrap"]["failed"] == 0
+    assert 0 < fit.effects("trend")["resamples"][0] < 40

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 import tada_jax as tada
 from benchmarks import dense
 from tada_jax.survival.proportional_odds import log_odds_ratio
+from tests.inputs.trial.assembling import inputs_of
 from tests.trials import TARGET, make_target, make_trial, moments
 
 LEVELS = ["none", "mild", "moderate", "severe"]
@@ -92,3 +93,16 @@ def test_odds_that_point_both_ways_draw_a_warning():
 def test_levels_that_give_no_order_are_refused(outcome, words):
     with pytest.raises(tada.TadaError, match=words):
         fit(outcome=outcome)
+
+
+@pytest.mark.parametrize(
+    ("column", "comparator", "words"),
+    [
+        (pd.Categorical(TRIAL["grade"], ordered=True), None, "alphabetical"),
+        (TRIAL["y"].replace(3, 99), None, "code for unknown"),
+        (TRIAL["y"], {"response": [1, 2, 3, 4] * 6, "arm": ["0"] * 12 + ["B"] * 12}, "may differ"),
+    ],
+)
+def test_a_doubtful_order_draws_a_warning(column, comparator, words):
+    options = {"time": None, "event": None, "outcome": tada.Outcome("y", "ordinal")}
+    assert words in inputs_of(TRIAL.assign(y=column), **options, comparator=comparator).notes[0]

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Iterable, Iterator
 
-from tada_jax.analysis.cautions import follow_up, target, weights
+from tada_jax.analysis.cautions import follow_up, outcome_model, target, weights
 from tada_jax.analysis.ordinal import opposite_odds
 from tada_jax.analysis.result import Result
 from tada_jax.measures.base import Circumstances, Request
@@ -54,16 +54,18 @@ def cautions(result: Result) -> list[str]:
     """Every warning about the fit itself, the gravest first."""
     checks = (
         weights.unlike_sides,
+        outcome_model.absent_from_an_arm,
         target.unlike_patients,
         weights.cap_and_balance,
         target.unmatched_spread,
         weights.baseline_undone,
         weights.tied_quantiles,
         weights.small_samples,
+        target.other_units,
         target.small_target,
         opposite_odds,
         follow_up.few_events,
-        follow_up.coarse_times,
+        outcome_model.coarse_times,
         _failed_resamples,
         follow_up.ignored_censoring,
         follow_up.shared_with_switches,

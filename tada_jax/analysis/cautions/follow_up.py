@@ -8,7 +8,6 @@ from tada_jax.analysis.result import FEW_EVENTS, Result
 from tada_jax.inputs.builder import has_arm_term
 
 _SCARCELY_FOLLOWED, _WELL_FOLLOWED = 0.02, 0.2
-_CURVE_GAP = 0.02
 _CLEAR_SCORE, _CLEAR_EFFECT = 3.5, 0.15
 """An association is clear beyond this many standard errors, and this log hazard ratio per SD."""
 
@@ -66,25 +65,6 @@ def few_events(result: Result) -> Iterator[str]:
             f"{who} has only {events.min()} event{'s' * int(events.min() != 1)}"
             f"{', or as few patients without one' * bool(result.outcome)}. The estimates "
             "rest on very little, and their intervals may be far too narrow."
-        )
-
-
-def coarse_times(result: Result) -> Iterator[str]:
-    """Ties so heavy that exp(-hazard), the standardized estimator's curve, lies well too high."""
-    if result.options.estimator != "standardized":
-        return
-    problem, gap = result.inputs.problem, 0.0
-    for own in (np.asarray(problem.arm) == code for code in range(problem.method.arms)):
-        time = np.asarray(problem.time)[own]
-        firsts = np.unique(time, return_index=True)[1]
-        events = np.add.reduceat(np.asarray(problem.event, float)[own], firsts)
-        hazard = (events / (len(time) - firsts))[events >= FEW_EVENTS]
-        gap = max(gap, np.max(np.exp(-hazard.cumsum()) - np.cumprod(1 - hazard), initial=0))
-    if gap > _CURVE_GAP:
-        yield (
-            "So many events share their times that the standardized curves, which are "
-            f"exp(-cumulative hazard), run too high by up to about {gap:.2f}. Use finer times, or "
-            "estimator='augmented' or the default, which are exact for tied times."
         )
 
 

@@ -8,7 +8,7 @@ from tada_jax.analysis.balance import effective_size
 from tada_jax.analysis.result import Result
 from tada_jax.inputs.target.patients.sample import terms_of
 
-_UNLIKE_SHARE, _SMALL_TARGET = 0.01, 30
+_UNLIKE_SHARE, _SMALL_TARGET, _UNLIKE_UNIT = 0.01, 30, 4
 _SPREAD = 0.15
 """The smallest log ratio of two SDs that matters."""
 
@@ -55,6 +55,20 @@ def unmatched_spread(result: Result) -> Iterator[str]:
             f"The weighted trial's SD differs from the target's in {'; '.join(found)}. To match an "
             "SD too, add the square to a formula, as in match='~ age + I(age**2)' (--match)."
         )
+
+
+def other_units(result: Result) -> Iterator[str]:
+    """Numbers that vary so little in the target that their unit may differ. No balance shows it."""
+    if (sample := result.inputs.sample) is None or not result.inputs.predicts_for_target:
+        return
+    for name, level, values in (x for _, column in sample.both.items() for x in terms_of(column)):
+        own, theirs = values[: result.n], values[result.n :]
+        if level is None and len(np.unique(theirs)) > 2 and theirs.std() < own.std() / _UNLIKE_UNIT:
+            yield (
+                f"In the target, {name} has mean {theirs.mean():.3g} and SD {theirs.std():.3g}, "
+                f"against {own.mean():.3g} and {own.std():.3g} in the trial. If their units "
+                "differ, the result is wrong."
+            )
 
 
 def small_target(result: Result) -> Iterator[str]:

@@ -89,6 +89,8 @@ def cap_and_balance(result: Result) -> Iterator[str]:
             yield (
                 f"{opening} Odds meet the target only if their logistic model is right, and then "
                 "roughly. Add terms to match (--match), or use method='entropy', which is exact."
+                + " The scale of the survey weights matters too: try them with mean 1."
+                * (result.options.target_weights is not None)
             )
             return
         if len(anyway) and result.problem.method.weigh_propensity:
@@ -123,6 +125,8 @@ def small_samples(result: Result) -> Iterator[str]:
     ess, remedy = min(result.ess, final_ess(result)), "Consider matching fewer statistics."
     if result.options.baseline.own is not None or result.problem.method.weigh_propensity:
         remedy = "Check the largest weights, in weights() (--export-weights)."
+    if not result.uses_weights:
+        remedy = "The others count through the outcome model alone, so check that model."
     if _is_small(ess, result.n, _SMALL_ESS):
         yield (
             f"The effective sample size (ESS) is only {ess:.1f} of {result.n:,} patients, so the "

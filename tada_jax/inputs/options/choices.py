@@ -19,6 +19,7 @@ from tada_jax.inputs.options.kinds import (
     TIME,
     Covariates,
     Kind,
+    is_formula,
     one_of,
     such_that,
 )
@@ -232,13 +233,16 @@ class Choices:
     def outcome_covariates(
         self, matched: list[Any], columns_of: Callable[[Covariates], Iterable[Any]]
     ) -> Covariates:
-        """By default, the matched columns and whatever makes censoring and treatment ignorable."""
+        """By default, what is matched, and whatever makes censoring and treatment ignorable."""
         if self.outcome_model is not None:
             return self.outcome_model
         others = (self.censoring_model.covariates, self.baseline.propensity)
         implied = [column for given in others if given is not None for column in columns_of(given)]
         arm = [] if self.treatment is None else list(columns_of([self.treatment]))
-        return [column for column in dict.fromkeys(matched + implied) if column not in arm]
+        every = [column for column in dict.fromkeys(matched + implied) if column not in arm]
+        if is_formula(self.match or ()):
+            return " + ".join([str(self.match), *(f"`{x}`" for x in every if x not in matched)])
+        return every
 
     def covariates(
         self, matched: list[Any], columns_of: Callable[[Covariates], Iterable[Any]]

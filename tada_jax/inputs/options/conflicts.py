@@ -7,6 +7,7 @@ from typing import Literal
 from tada_jax.checks import is_number
 from tada_jax.estimators.catalogue import ESTIMATORS, estimator_named
 from tada_jax.inputs.options.choices import Choices
+from tada_jax.inputs.options.kinds import is_formula
 
 
 def level_problems(options: Choices) -> list[str]:
@@ -114,7 +115,7 @@ def target_conflicts(
 ) -> list[str]:
     """The same for the choices that this kind of target rules out."""
     baseline, match = options.baseline, options.match
-    formula = isinstance(match, str) and match.lstrip().startswith("~")
+    formula = is_formula(match or ())
     remedy = "Give them as a DataFrame (--target-patients; in a study, analysis.target_patients)"
     rules = {
         "match chooses among a target's statistics. Give a target, or no match.": (

@@ -3,13 +3,18 @@
 import functools
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 from tada_jax.checks import choice_problems, count_problems, is_number
 from tada_jax.errors import OptionError
 
 Covariates = str | Sequence[str]
 """Column names, one name, or a formula that starts with `~`."""
+
+
+def is_formula(covariates: Covariates) -> TypeGuard[str]:
+    """Whether they are a formula, and not names."""
+    return isinstance(covariates, str) and covariates.lstrip().startswith("~")
 
 
 class Kind(NamedTuple):
@@ -33,7 +38,7 @@ class Kind(NamedTuple):
 
 def parse_names(text: str | None, flag: str = "") -> Any:
     """A comma-separated list, or a formula left whole."""
-    if text is None or text.lstrip().startswith("~"):
+    if text is None or is_formula(text):
         return text
     return [name.strip() for name in text.split(",") if name.strip()]
 

@@ -1,7 +1,7 @@
 """The levels of an ordinal outcome, and each patient's place among them."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from tada_jax.inputs.trial.coding import means_unknown
 from tada_jax.names import label, level_key
 
 _MOST_LEVELS = 101
+_USUAL_UNKNOWNS = (-999, -99, -9, -1, 9, 88, 98, 99, 999, 9999)
 _REMEDY = "List them from lowest to highest, with Outcome(levels=[...]) (--outcome-levels)."
 
 
@@ -31,7 +32,30 @@ def _in_order(column: pd.Series) -> list[str] | None:
     return [labels[i] for i in np.argsort(values[examples])]
 
 
-def with_levels(outcome: Outcome, column: pd.Series, other: pd.Series | None) -> Outcome:
+def _doubts(column: pd.Series, levels: list[str], other: pd.Series | None) -> Iterator[str]:
+    """Signs that the order which the data give is not the one meant."""
+    name, pairs = column.name, zip(levels, other_spellings(column, levels), strict=True)
+    words = [str(x if x[:1].isalpha() else text or "").casefold() for x, text in pairs]
+    if len(words) > 2 and all(x[:1].isalpha() for x in words) and words == sorted(words):
+        yield f"The levels of '{name}' are in alphabetical order, which may not be their rank."
+    if not pd.api.types.is_numeric_dtype(column):
+        return
+    values = np.unique(columns.numbers(column, "outcome"))
+    for end, neighbour in (values[:2], values[:-3:-1]) if len(values) > 2 else ():
+        if end in _USUAL_UNKNOWNS and abs(end - neighbour) > 1:
+            yield f"Column '{name}' has the level {end:g}, which may be a code for unknown."
+    if other is not None and pd.api.types.is_numeric_dtype(other):
+        low, high = other.min(), other.max()
+        if (low - values[0]) * (high - values[-1]) > 0:
+            yield (
+                f"The levels of '{name}' run from {values[0]:g} to {values[-1]:g} in the trial, "
+                f"and from {low:g} to {high:g} in the comparator, so their codes may differ."
+            )
+
+
+def with_levels(
+    outcome: Outcome, column: pd.Series, other: pd.Series | None, notes: list[str]
+) -> Outcome:
     """The outcome with its levels listed. Numbers may be joined by those of a comparator."""
     if (levels := outcome.levels and [label(level) for level in outcome.levels]) is None:
         labels = columns.levels(column).labels
@@ -46,6 +70,8 @@ def with_levels(outcome: Outcome, column: pd.Series, other: pd.Series | None) ->
                 "place in an order. Set it to missing, or place it with Outcome(levels=[...]) "
                 "(--outcome-levels)."
             )
+        ending = "If so, the result is wrong. Outcome(levels=[...]) (--outcome-levels) settles it."
+        notes += [f"{doubt} {ending}" for doubt in _doubts(column, levels, other)]
         if other is not None and all(map(pd.api.types.is_numeric_dtype, (column, other))):
             levels = _in_order(pd.concat([column, other]).astype(float)) or levels
     if not 2 <= len(set(map(level_key, levels))) == len(levels) <= _MOST_LEVELS:

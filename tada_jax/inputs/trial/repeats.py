@@ -58,6 +58,11 @@ def is_identifier_name(name: Any) -> bool:
     return any(pattern.fullmatch(_bare(name)) for pattern in _IDENTIFIERS)
 
 
+def is_site_name(name: Any) -> bool:
+    """Whether it is named like one that says where they were recruited."""
+    return bool(_GROUP.fullmatch(_bare(name)))
+
+
 def _named_like(pattern: re.Pattern[str], trial: pd.DataFrame, keep: np.ndarray) -> list[pd.Series]:
     keys = map(_bare, trial.columns)
     return [trial.iloc[keep, i] for i, key in enumerate(keys) if pattern.fullmatch(key)]

@@ -1,13 +1,13 @@
 """Covariates of the censoring, propensity and outcome models, from columns or a formula."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tada_jax.errors import DataError
-from tada_jax.inputs.options.kinds import Covariates
+from tada_jax.inputs.options.kinds import Covariates, is_formula
 from tada_jax.inputs.trial.covariates import as_matched
 from tada_jax.inputs.trial.formulas import formula_columns, formula_terms
 from tada_jax.names import find_column
@@ -20,11 +20,6 @@ class Terms(NamedTuple):
 
     names: list[str]
     values: np.ndarray
-
-
-def is_formula(covariates: Covariates) -> TypeGuard[str]:
-    """Whether they are a formula, and not names."""
-    return isinstance(covariates, str) and covariates.lstrip().startswith("~")
 
 
 def columns_of(covariates: Covariates, trial: pd.DataFrame, role: str) -> dict[str, Any]:
@@ -57,3 +52,13 @@ def model_terms(
         raise DataError(f"There are {len(built):,} terms ({role}). Use at most {_MAX_TERMS}.")
     values = np.array([values for _, values in built], float).reshape(-1, len(trial))
     return Terms([name for name, _ in built], values)
+
+
+def undetermined(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The terms in which the `wanted` patients vary in a way that the `known` ones do not."""
+    origin = known[:, :1]
+    unit = np.ptp(np.hstack([known, wanted]), axis=1)[:, None] + 1e-300
+    own, theirs = (known - origin) / unit, (wanted - origin) / unit
+    sizes, directions = np.linalg.eigh(own @ own.T)
+    unseen = directions[:, sizes < 1e-11 * max(sizes.max(initial=0), 1)]
+    return np.flatnonzero(np.abs(unseen @ (unseen.T @ theirs)).max(axis=1, initial=0) > 1e-3)

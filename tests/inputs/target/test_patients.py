@@ -37,6 +37,7 @@ def labelled(frame, name, labels):
         REGISTRY.assign(
             stage=pd.Categorical(REGISTRY["stage"].str.lower(), ["iv", "iii", "ii", "i"])
         ),
+        REGISTRY.assign(stage=REGISTRY["stage"].str.len()),
         labelled(REGISTRY, "stage", {3: "I", 2: "II", 1: "III"}),
         REGISTRY.assign(time=1.0, event=0, arm=1, USUBJID=range(120)),
     ],
@@ -58,9 +59,27 @@ def test_what_is_left_out_is_said():
     registry.loc[0, "stage"], registry.loc[1, "age"] = "IV", np.nan
     inputs = inputs_of(TRIAL.assign(serial=range(90)), registry, missing="drop")
     said = " ".join(inputs.notes)
-    assert all(x in said for x in ("no column bmi", "serial seems", "Dropped 1 of", "stage = 'IV'"))
+    assert all(
+        x in said for x in ("no column bmi", "dates: serial", "Dropped 1 of", "stage = 'IV'")
+    )
     assert goals(inputs)["age_mean"] == pytest.approx(REGISTRY["age"][2:].mean())
     assert (inputs.skipped, inputs.sample.left_out) == (["bmi", "serial"], 2)
+
+
+def test_dates_and_sites_are_not_matched_unasked_and_outcomes_are_doubted():
+    def more(frame):
+        rows = np.arange(len(frame))
+        dates = pd.Timestamp(2020, 1, 1) + pd.to_timedelta(rows % 7, "D")
+        return frame.assign(site=rows % 5, seen=dates, death=rows % 2, smoking_status=rows % 2)
+
+    inputs = inputs_of(more(TRIAL), more(REGISTRY))
+    assert inputs.skipped == ["site", "seen"]
+    assert "like an outcome: death." in inputs.notes[1]
+
+
+def test_a_matched_formula_is_the_usual_outcome_model():
+    options = {"match": "~ age + I(age**2)", "censoring": ["male"], "estimator": "augmented"}
+    assert inputs_of(TRIAL, REGISTRY, **options).terms["outcome"] == ["age", "I(age ** 2)", "male"]
 
 
 def test_whole_survey_weights_are_repeated_rows():
@@ -79,7 +98,8 @@ def test_both_samples_share_the_outcome_models_knots_levels_and_centre():
 
 def test_renaming_columns_and_levels():
     theirs = REGISTRY.rename(columns={"age": "years"}).replace({"stage": {"III": "late"}})
-    mended = renamed(theirs, {"years": "age", "stage: late": "III"})
+    theirs = theirs.rename(columns={"stage": "grade"})
+    mended = renamed(theirs, {"years": "age", "grade": "stage", "stage: late": "III"})
     assert goals(inputs_of(TRIAL, mended)) == pytest.approx(GOALS)
     with pytest.raises(tada.TargetError, match="Did you mean 'years'"):
         renamed(theirs, {"yeers": "age"})

@@ -1,5 +1,6 @@
 """Which columns of the target's patients are matched."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,14 +9,20 @@ import pandas as pd
 from tada_jax.errors import TargetError, listed, suggest
 from tada_jax.files.frames import AnyFrame, as_pandas
 from tada_jax.inputs.options.arguments import ProblemOptions
+from tada_jax.inputs.options.kinds import is_formula
 from tada_jax.inputs.trial import columns
-from tada_jax.inputs.trial.repeats import is_identifier_name
+from tada_jax.inputs.trial.repeats import is_identifier_name, is_site_name
 from tada_jax.inputs.trial.selection import roles_of
-from tada_jax.inputs.trial.terms import columns_of, is_formula
+from tada_jax.inputs.trial.terms import columns_of
 from tada_jax.names import match_column, name_key
 
 _BOOKKEEPING = {"", "unnamed:_0", "rownames", "index", "studyid", "cnsr", "aval", "paramcd"}
 _FEWEST_NUMBERED = 30
+_OUTCOME = re.compile(
+    r"(vital_|surv_?)?(status|time)|(os|pfs|dfs|rfs|efs|fu|d|r)_?(time|status|months|days)"
+    r"|(.*_)?(os|pfs|dfs|rfs|efs|deaths?|dead|died|event|cens(or(ed)?)?|recur(rence)?|relapse"
+    r"|progression|survival|outcome|response|follow_?up)(_.*)?"
+)
 
 
 class TargetTable(NamedTuple):
@@ -41,9 +48,11 @@ class TargetTable(NamedTuple):
         return self.frame[found]
 
 
-def _numbers_its_rows(column: pd.Series) -> bool:
-    """Whether every patient has a label of their own, or a whole number from a dense run."""
-    if len(column) < _FEWEST_NUMBERED or columns.is_date(column) or columns.is_timedelta(column):
+def _is_record_keeping(column: pd.Series) -> bool:
+    """Dates, sites' numbers, and a label or a serial number for each patient."""
+    if columns.is_date(column) or (is_site_name(column.name) and column.dtype.kind in "iuf"):
+        return True
+    if len(column) < _FEWEST_NUMBERED or columns.is_timedelta(column):
         return False
     if (values := columns.as_numbers(column)) is None:
         return len(columns.levels(column).labels) == len(column)
@@ -63,7 +72,7 @@ def _shared(
             continue
         if own is None:
             absent.append(name)
-        elif _numbers_its_rows(trial[own]):
+        elif _is_record_keeping(trial[own]):
             labels.append(name)
         else:
             matched.append(own)
@@ -81,7 +90,12 @@ def _shared(
             f"survey weights, name it with target_weights (--target-weights). {ending}"
         )
     if labels:
-        notes.append(f"{listed(labels)} seems to identify patients, and was not matched. {ending}")
+        notes.append(f"Not matched, as identifiers, sites or dates: {listed(labels)}. {ending}")
+    if later := [name for name in matched if _OUTCOME.fullmatch(name_key(name))]:
+        notes.append(
+            f"Matched, though named like an outcome: {listed(later)}. Matching anything that "
+            f"happened after baseline makes the result wrong. {ending}"
+        )
     return list(dict.fromkeys(matched))
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from tada_jax.errors import TargetError, suggest
 from tada_jax.files.attributes import of_columns
 from tada_jax.inputs.trial import columns
-from tada_jax.names import level_key, match_column
+from tada_jax.names import level_key, match_column, name_key
 
 
 def renamed(table: pd.DataFrame, rename: Mapping[str, str]) -> pd.DataFrame:
@@ -19,6 +19,7 @@ def renamed(table: pd.DataFrame, rename: Mapping[str, str]) -> pd.DataFrame:
             names[name] = new
             continue
         owner, _, level = old.partition(":")
+        owner = next((x for x, y in rename.items() if name_key(y) == name_key(owner)), owner)
         name = match_column(owner, table.columns)
         labels, codes = ([], None) if name is None else columns.levels(table[name])
         chosen = [i for i, label in enumerate(labels) if level_key(label) == level_key(level)]

@@ -21,7 +21,7 @@ from tada_jax.inputs.trial.coding import codes_for_unknown
 from tada_jax.inputs.trial.covariates import as_stored, matching_of, note_matching
 from tada_jax.inputs.trial.repeats import check_repeats
 from tada_jax.inputs.trial.selection import Selection
-from tada_jax.inputs.trial.terms import Terms, columns_of, model_terms
+from tada_jax.inputs.trial.terms import Terms, columns_of, model_terms, undetermined
 
 _REMEDIES = {
     "match": "Give it the trial's name, or leave it out of match (--match).",
@@ -78,6 +78,11 @@ def _complete(
         if not weights.any():
             raise TargetError(f"Column '{survey.name}' (target_weights) is all 0. Correct it.")
         keep[keep] = weights > 0
+        if options.baseline.method == "inverse_probability" and abs(weights.mean() - 1) < 0.01:
+            notes.append(
+                f"The survey weights have mean 1, so the target's size N is taken to be "
+                f"{weights.sum():,.0f}. If they stand for more patients, scale them to sum to that."
+            )
     doubts = list(codes_for_unknown(table.frame))
     check_repeats(table.frame, keep, table.frame.loc[keep, list(gaps)], None, doubts)
     notes += [f"In the target: {doubt}" for doubt in doubts]
@@ -103,15 +108,10 @@ def _statistic(name: Any, level: str | None, values: np.ndarray, weights: np.nda
 
 def _outcome_terms(both: pd.DataFrame, rows: Selection, notes: list[str]) -> Terms:
     terms = model_terms(rows.covariates["outcome"], both, "outcome covariate", notes)
-
-    def rank(values: np.ndarray) -> int:
-        scaled = (values - values[:, :1]) / (np.ptp(terms.values, axis=1)[:, None] + 1e-300)
-        return int(np.linalg.matrix_rank(scaled, rtol=1e-10)) if values.size else 0
-
-    if rank(terms.values[:, : len(rows.frame)]) < rank(terms.values):
+    if len(lost := undetermined(*np.split(terms.values, [len(rows.frame)], axis=1))):
         raise TargetError(
-            "The target has values of the outcome model's terms whose effect the trial cannot "
-            f"show, such as a level that it lacks, among: {listed(terms.names, 20)}. Merge levels, "
+            "The target has values whose effect the trial cannot show, such as a level that it "
+            f"lacks, in the outcome model's {listed(terms.names[i] for i in lost)}. Merge levels, "
             "or use fewer terms in outcome_model (--outcome-model)."
         )
     return terms

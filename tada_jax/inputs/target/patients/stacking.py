@@ -33,7 +33,7 @@ def _position(own: TrialColumn, level: str, other: str | None) -> int:
     for text in spellings[:1] if all(own.others) else spellings:
         if len(found := columns.positions(own.values, own.labels, text)) == 1:
             return found[0]
-        group = None if _is_number(text) else own.find(text)
+        group = None if _is_number(text) and own.measurable else own.find(text)
         if group and len(group.levels) == 1 and not group.lacking:
             return own.labels.index(group.levels[0])
     return -1
