@@ -1,9 +1,10 @@
-"""Compare the estimators and the variances on the paper's 40 cells, and update the manual.
+"""Compare the weightings, estimators and variances, and update the manual.
 
 Usage: `python -m benchmarks.estimators FOLDER [PART ...]`. It resumes in the folder.
 """
 
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +13,35 @@ import pandas as pd
 
 import tada_jax as tada
 from benchmarks import pages
-from tada_jax.simulation.paper import paper_cell
+from benchmarks.hard_designs import NAMES, ROBUSTNESS, changed, hard_study
 
 PAGE = "which-estimator.md"
 METHODS = ["adjusted", "standardized", "augmented"]
-HORIZON = 6
-RESAMPLES = 200
-WRONG = {
-    "neither": {},
-    "outcome": {"outcome_model": ["x1", "x2"]},
-    "censoring": {"censoring": [], "outcome_model": ["x1", "x2", "x3"]},
-    "both": {"censoring": [], "outcome_model": ["x1", "x2"]},
+TITLES = {"adjusted": "TADA"}
+SHARED = {"horizon": 6, "target_error": True}
+DESIGNS = ("grid", *NAMES)
+_UNCAPPED = {"methods": METHODS, "truncate": 1}
+_SPLINE = {"methods": METHODS[1:], "outcome_hazards": "spline"}
+SETTINGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "capped": ("entropy, 95% cap", {"methods": METHODS[:1]}),
+    "entropy": ("entropy", _UNCAPPED),
+    "spline": ("entropy", _SPLINE),
+    "bound": ("bound of 5", {"methods": METHODS, "bound": 5}),
+    "max_ess": ("max ESS", _UNCAPPED | {"method": "max_ess"}),
+    "inverse_probability": ("inverse probability", _UNCAPPED | {"method": "inverse_probability"}),
+    "patients": ("patients, entropy", _UNCAPPED | {"target_patients": True}),
+    "patients-spline": ("patients, entropy", _SPLINE | {"target_patients": True}),
+    "odds": ("patients, odds", _UNCAPPED | {"target_patients": True, "method": "odds"}),
 }
+"""Each one's weights in words, and its keys of `analysis`."""
+RESAMPLED = {
+    ("capped", "adjusted"): None,
+    ("bound", "adjusted"): [50],
+    ("entropy", "standardized"): None,
+    ("spline", "standardized"): [50],
+    ("entropy", "augmented"): None,
+}
+"""The settings that get a bootstrap, and the grid's censoring levels if not all of them."""
 
 
 def _run(
@@ -33,127 +51,133 @@ def _run(
     return tada.simulate(study, out=folder / name, bootstrap=bootstrap, scenario=only)
 
 
+def _in_design(folder: Path, design: str, analysis: dict[str, Any], **run: Any) -> pd.DataFrame:
+    study = tada.Study.paper(**analysis) if design == "grid" else hard_study(design, **analysis)
+    return tada.simulate(study, out=folder / design.replace(" ", "-"), **run)
+
+
 def _average(rows: pd.DataFrame, name: str, digits: int = 3) -> str:
     """The mean over cells, which are independent, with its Monte Carlo SE."""
     error = np.sqrt(np.sum(rows[f"{name}_mcse"] ** 2)) / len(rows)
-    return f"{rows[name].mean():.{digits}f} ({error:.{digits}f})"
+    return f"{round(rows[name].mean(), digits) + 0:.{digits}f} ({error:.{digits}f})"
 
 
-def _ratio(folder: Path, method: str) -> str:
-    """The mean over cells of a method's RMSE over TADA's, with a paired delta-method SE."""
-    ratios, variances = [], []
-    for _, cell in pd.read_parquet(folder / "replicates.parquet").groupby(
-        ["censoring", "scenario"]
-    ):
-        estimates = cell.pivot(index="replicate", columns="method", values="estimate").dropna()
-        squares = np.log(estimates / cell["truth"].mean()) ** 2
-        relative = squares / squares.mean()
-        ratios.append(np.sqrt(squares[method].mean() / squares["adjusted"].mean()))
-        variances.append(
-            (ratios[-1] / 2) ** 2 * (relative[method] - relative["adjusted"]).var() / len(squares)
-        )
-    return f"{np.mean(ratios):.2f} ({np.sqrt(np.sum(variances)) / len(ratios):.3f})"
+def _labels(setting: str, method: str) -> list[str]:
+    return [SETTINGS[setting][0], TITLES.get(method, method) + ", spline" * ("spline" in setting)]
 
 
-def accuracy(folder: Path) -> None:
-    """Point estimates with each model right and wrong, over all follow-up and to the horizon."""
-    for horizon in (None, HORIZON):
-        lines, label = [], "whole" if horizon is None else "horizon"
-        for wrong, changes in WRONG.items():
-            name = f"{label}-{wrong}"
-            summary = _run(folder, name, 0, methods=METHODS, horizon=horizon, **changes)
-            rmse = summary.pivot(
-                index=["censoring", "scenario"], columns="method", values="log_rmse"
+def compared(folder: Path) -> None:
+    """Every weighting and estimator in every design, with the sandwich."""
+    tables: dict[str, list[list[str]]] = {"log_bias": [], "log_rmse": [], "coverage": []}
+    lost = []
+    for setting, (words, keys) in SETTINGS.items():
+        analysis = keys | SHARED | {"variance": "sandwich"}
+        runs = [
+            _in_design(
+                folder / setting, x, analysis, bootstrap=0, replicates=250 if x == "grid" else 1000
             )
-            for method, rows in summary.groupby("method", sort=False):
-                own = method != "adjusted"
-                worst = rows.loc[[rows["log_bias"].abs().idxmax()]]
-                figures = [
-                    _average(rows, "log_bias"),
-                    _average(worst, "log_bias"),
-                    _average(rows, "log_rmse"),
-                ]
-                versus = (
-                    [_ratio(folder / name, method), (rmse[method] > rmse["adjusted"]).sum()]
-                    if own
-                    else ["", ""]
-                )
-                lines.append(
-                    [
-                        wrong,
-                        method if own else "TADA",
-                        *figures,
-                        *versus,
-                        rows["usable_replicates"].min(),
-                    ]
-                )
-            if horizon is None and not changes:
-                levels = [
-                    [
-                        level,
-                        *(
-                            _average(rows[rows["method"] == m], x)
-                            for x in ("log_bias", "log_rmse")
-                            for m in METHODS
-                        ),
-                    ]
-                    for level, rows in summary.groupby("censoring")
-                ]
-                names = [f"{x}, {m}" for x in ("bias", "RMSE") for m in ("TADA", *METHODS[1:])]
-                pages.publish(PAGE, "levels", pages.table(["censoring", *names], levels))
-        header = [
-            "wrong model",
-            "estimator",
-            "mean bias",
-            "worst bias",
-            "mean RMSE",
-            "RMSE over TADA's",
+            for x in DESIGNS
         ]
-        pages.publish(
-            PAGE, label, pages.table([*header, "cells lost to TADA", "fewest usable"], lines)
+        for method in keys["methods"]:
+            own = [summary[summary["method"] == method] for summary in runs]
+            for name, lines in tables.items():
+                lines.append([*_labels(setting, method), *(_average(x, name) for x in own)])
+        shares = [1 - x["usable_replicates"].sum() / x["replicates"].sum() for x in runs]
+        if some := [
+            f"{x:.1%} ({name})" for x, name in zip(shares, DESIGNS, strict=True) if x > 0.005
+        ]:
+            lost.append(f"with the {words}, {', '.join(some)}")
+    for name, lines in tables.items():
+        pages.publish(PAGE, name, pages.table(["weights", "estimator", *DESIGNS], lines))
+    pages.publish(PAGE, "lost", f"Over 0.5% of the trials had no estimate {'; '.join(lost)}.")
+
+
+def bootstrap(folder: Path) -> None:
+    """The coverage of percentile intervals, in the settings that could reach 92% to 98%."""
+    lines = []
+    for (setting, method), only in RESAMPLED.items():
+        keys = {key: x for key, x in SETTINGS[setting][1].items() if key != "truncate"}
+        analysis = keys | SHARED | {"methods": [method]}
+        own = folder / "bootstrap" / f"{setting}-{method}"
+        grid, *hard = runs = [
+            _in_design(own, x, analysis, censoring=only if x == "grid" else None) for x in DESIGNS
+        ]
+        every = pd.concat(runs)
+        # Rounded, so that 460 of 500 is not under 92%.
+        beyond = ((every["coverage"] - 0.95).abs() - 0.03).round(9) / every["coverage_mcse"]
+        span = f"{grid['coverage'].min():.3f} to {grid['coverage'].max():.3f}"
+        figures = [_average(grid, "coverage"), span, *(_average(x, "coverage") for x in hard)]
+        lines.append(
+            [
+                *_labels(setting, method),
+                *figures,
+                f"{sum(beyond > 0)} of {len(every)} ({sum(beyond > 2)})",
+            ]
         )
+    header = ["weights", "estimator", "grid", "its range", *NAMES, "cells outside (by 2 SEs)"]
+    pages.publish(PAGE, "bootstrap", pages.table(header, lines))
 
 
 def robustness(folder: Path) -> None:
-    """Scenario 1 with 1,000 patients, and censoring that depends strongly on X3."""
-    settings = paper_cell("main").design.model_dump(exclude_defaults=True)
-    settings["censoring"] |= {"intercept": 3.7, "coefficients": {"x1": -0.2, "x2": 0.4, "x3": 0.8}}
+    """With the target's patients and odds weights, each model wrong in turn, and then two."""
+    lines, every = [], ["x1", "x2", "x3"]
+    for wrong in (
+        (),
+        ("participation",),
+        ("censoring",),
+        ("outcome",),
+        ("participation", "censoring"),
+        ("participation", "outcome"),
+        ("censoring", "outcome"),
+    ):
+        study = changed(
+            ROBUSTNESS | ({"covariates.x3.match": False} if "participation" in wrong else {}),
+            **SETTINGS["odds"][1],
+            horizon=6,
+            censoring=every[: 3 - ("censoring" in wrong)],
+            outcome_model=every[: 3 - ("outcome" in wrong)],
+        )
+        summary = tada.simulate(study, out=folder / "-".join(["wrong", *wrong]), bootstrap=0)
+        figures = (
+            _average(summary[i : i + 1], x) for x in ("log_bias", "log_rmse") for i in range(3)
+        )
+        lines.append([" and ".join(wrong) or "none", *figures])
+    names = [f"{x}, {TITLES.get(m, m)}" for x in ("bias", "RMSE") for m in METHODS]
+    pages.publish(PAGE, "robustness", pages.table(["wrong model", *names], lines))
+
+
+def bounds(folder: Path) -> None:
+    """A bound against the cap, with 1,000 patients and no censoring."""
+    shifted = {"covariates.x1.target": 0.45, "covariates.x2.target": 0.65}
+    shifted["covariates.x3.target"] = {"mean": 0.7, "sd": 1}
+    limits = {"95% cap": {}, "bound of 5": {"bound": 5}, "neither": {"truncate": 1}}
     lines = []
-    for wrong, changes in WRONG.items():
-        analysis = changes | {"methods": METHODS, "horizon": HORIZON, "truncate": 1}
-        study = tada.Study(**settings | {"n": 1000, "analysis": analysis})
-        summary = tada.simulate(study, out=folder / f"strong-{wrong}", bootstrap=0)
-        lines.append([wrong, *(_average(summary[i : i + 1], "log_bias") for i in range(3))])
-    header = ["wrong model", "bias, TADA uncapped", "bias, standardized", "bias, augmented"]
-    pages.publish(PAGE, "robustness", pages.table(header, lines))
+    for t, (target, changes) in enumerate(
+        {"X3 shifted by 0.7 SD": shifted, "the paper's": {}}.items()
+    ):
+        for k, (limit, keys) in enumerate(limits.items()):
+            study = changed(changes | {"n": 1000, "censoring": None}, methods=["ignored"], **keys)
+            rows = tada.simulate(
+                study, out=folder / f"bounds-{t}-{k}", bootstrap=0, replicates=1000
+            )
+            lines.append([target, limit, _average(rows, "log_bias"), _average(rows, "log_rmse")])
+    pages.publish(PAGE, "bounds", pages.table(["target", "limit", "bias", "RMSE"], lines))
 
 
-def coverage(folder: Path) -> None:
-    """The augmented estimator's bootstrap intervals at the horizon, cell by cell."""
-    summary = _run(folder, "coverage", RESAMPLES, methods=["augmented"], horizon=HORIZON)
+def levels(folder: Path) -> None:
+    """The default settings over the whole follow-up, by the paper's censoring levels."""
+    summary = _run(folder, "whole", 0, methods=METHODS)
     lines = [
-        [
-            scenario,
-            *(_average(rows[i : i + 1], x) for x in ("log_bias", "coverage") for i in range(4)),
+        [f"{level}%"]
+        + [
+            _average(rows[rows["method"] == m], x)
+            for x in ("log_bias", "log_rmse")
+            for m in METHODS
         ]
-        for scenario, rows in summary.groupby("scenario")
+        for level, rows in summary.groupby("censoring")
     ]
-    header = [
-        "scenario",
-        *(f"{x}, {level}%" for x in ("bias", "coverage") for level in (20, 30, 40, 50)),
-    ]
-    over = (summary["log_bias"].abs() - 0.03) / summary["log_bias_mcse"]
-    outside = ((summary["coverage"] - 0.95).abs() - 0.03) / summary["coverage_mcse"]
-    text = (
-        f"With {RESAMPLES} resamples, {(over > 0).sum()} of 40 cells have |bias| above 0.03, and "
-        f"{(over > 2).sum()} by more than 2 Monte Carlo SEs. Coverage averages "
-        f"{_average(summary, 'coverage')}; "
-        f"{(outside > 0).sum()} cells lie outside 92% to 98%, and {(outside > 2).sum()} by "
-        "more than 2 SEs. "
-        f"{summary['failed_resamples'].sum():,} of "
-        f"{RESAMPLES * summary['replicates'].sum():,} resamples failed."
-    )
-    pages.publish(PAGE, "coverage", text + "\n\n" + pages.table(header, lines))
+    names = [f"{x}, {TITLES.get(m, m)}" for x in ("bias", "RMSE") for m in METHODS]
+    pages.publish(PAGE, "levels", pages.table(["censoring", *names], lines))
 
 
 def sandwich(folder: Path) -> None:
@@ -182,6 +206,7 @@ def sandwich(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (accuracy, robustness, coverage, sandwich)}
+    warnings.simplefilter("ignore", tada.TadaWarning)
+    parts = {x.__name__: x for x in (compared, bootstrap, robustness, bounds, levels, sandwich)}
     for name in sys.argv[2:] or parts:
         parts[name](Path(sys.argv[1]))

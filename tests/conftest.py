@@ -47,7 +47,8 @@ def small_fit():
 # What `.ci/wheel` runs from the built wheel: each dependency is used by at least one of these.
 CORE = (
     "numerics/test_series.py::test_relative_error",
-    "weights/",
+    "weights/test_section_3.py",
+    "test_the_weights_are_those_of_an_independent_solver[max_ess-1",
     "test_six_patients_by_hand",
     "test_real_trials_agree_with_r_in_any_row_order[gbsg2-changes0",
     "files/",

@@ -100,11 +100,8 @@ class Population(NamedTuple):
         """
         chosen = {model: np.array(rows, int) for model, rows in models}
         terms = {model: self.covariates[rows] for model, rows in chosen.items()}
-        features, mean_of, target = (
-            self.covariates[np.array(moments.owners, int)],
-            moments.mean_of,
-            None,
-        )
+        features = self.covariates[np.array(moments.owners, int)]
+        mean_of, target = moments.mean_of, None
         if self.target is not None:
             features, theirs = moments.powers(self.covariates), moments.powers(self.target)
             statistics, mean_of = theirs.mean(axis=1), np.zeros_like(mean_of)

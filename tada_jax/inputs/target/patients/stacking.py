@@ -75,6 +75,14 @@ def _by_number(own: pd.Series, theirs: pd.Series) -> pd.Series:
     return pd.Series(np.concatenate([columns.numbers(x, "of the target's patients") for x in both]))
 
 
+def _goes_by_level(own: TrialColumn, theirs: pd.Series) -> bool:
+    if is_category(own.values):
+        return True
+    if own.continuous or _in_days(own.values):
+        return False
+    return len(own.labels) == 1 or all(own.others) or columns.as_numbers(theirs) is None
+
+
 def stacked(
     trial: pd.DataFrame, theirs: dict[Any, pd.Series], weights: np.ndarray, notes: list[str]
 ) -> tuple[pd.DataFrame, np.ndarray]:
@@ -85,9 +93,7 @@ def stacked(
     parts, kept = {}, np.ones(len(weights), bool)
     for name, column in theirs.items():
         own = TrialColumn(trial[name])
-        coded = len(own.labels) == 1 or all(own.others) or columns.as_numbers(column) is None
-        measured = own.continuous or _in_days(own.values)
-        if is_category(own.values) or (coded and not measured):
+        if _goes_by_level(own, column):
             both, known = _by_level(own, column, weights, notes)
             kept &= known
         else:
