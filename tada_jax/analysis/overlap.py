@@ -63,7 +63,7 @@ def _log_odds(sample: TargetSample, runtime: Runtime) -> np.ndarray:
     return np.asarray(scores, float)[: len(mass)]
 
 
-class _Line(NamedTuple):
+class _Term(NamedTuple):
     """A column's numbers, or the indicator of one of its levels, for both samples."""
 
     name: str
@@ -77,16 +77,16 @@ class _Line(NamedTuple):
         return f"{self.name} {'above' if side > 0 else 'below'} {end:.4g}"
 
 
-def _lines(both: pd.DataFrame) -> Iterator[_Line]:
+def _lines(both: pd.DataFrame) -> Iterator[_Term]:
     for _, column in both.items():
         for name, level, values in terms_of(column):
             if level is None and np.isin(values, (0, 1)).all():
-                yield from (_Line(str(name), str(x), 1.0 * (values == x)) for x in (1, 0))
+                yield from (_Term(str(name), str(x), 1.0 * (values == x)) for x in (1, 0))
             else:
-                yield _Line(str(name), level, 1.0 * values)
+                yield _Term(str(name), level, 1.0 * values)
 
 
-def _regions(lines: list[_Line], scores: np.ndarray, size: int) -> Iterator[tuple[str, np.ndarray]]:
+def _regions(lines: list[_Term], scores: np.ndarray, size: int) -> Iterator[tuple[str, np.ndarray]]:
     """Beyond the trial's range: in a column, in a column within a level, and in the log odds."""
     everyone = np.ones(len(scores), bool)
     levels = [line for line in lines if line.level is not None][:_MOST_GROUPS]
@@ -94,7 +94,7 @@ def _regions(lines: list[_Line], scores: np.ndarray, size: int) -> Iterator[tupl
         (line, group) for group in levels for line in lines if line.name != group.name
     ]
     sides = [(x, group, side) for x, group in checks for side in ((1,) if x.level else (1, -1))]
-    for line, group, side in [*sides, (_Line("", None, scores), None, 1)]:
+    for line, group, side in [*sides, (_Term("", None, scores), None, 1)]:
         inside = everyone if group is None else group.values > 0
         own, theirs = side * line.values[:size][inside[:size]], side * line.values[size:]
         if not len(own):
