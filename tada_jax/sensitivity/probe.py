@@ -67,13 +67,12 @@ def value_and_slopes(inputs: Packed, at: Slopes) -> tuple[Array, Slopes]:
 
 @program("the sweeps")
 def _refit(
-    problem: Problem, measure: Measure, columns: Array, by_value: Array, cap: str, changes: Any
+    problem: Problem, measure: Measure, columns: Array, by_value: Array, changes: Any
 ) -> Any:
     def one(published: Array, level: Array, factor: Array | None) -> tuple[Array, ...]:
         above = (columns > published[:, None]).astype(columns.dtype)
         changed = dataclasses.replace(
-            problem,
-            caps=problem.caps | {cap: level},
+            problem.with_truncate(level),
             statistics=jnp.where(by_value, problem.statistics, published),
             features=jnp.where(by_value[:, None], above, problem.features),
             dropout_factor=factor,
@@ -101,13 +100,6 @@ class Probe:
         self.value = readings.value_of(result, request)
         if not math.isfinite(self.value):
             raise FitError(f"The {request.words} has no finite estimate. Choose another measure.")
-
-    @property
-    def cap(self) -> str:
-        """The weights that `refit` truncates: those that the default caps, or else the final."""
-        options = self.result.options
-        usual = isinstance(options.truncate, str) and "censoring" in options.binding_caps
-        return "censoring" if usual else "final"
 
     @property
     def estimate(self) -> float:
@@ -146,7 +138,7 @@ class Probe:
 
     def _refit_arguments(self, problem: Problem, given: tuple[Any, ...], total: int) -> Any:
         """The number of lanes, and a function from a chunk's first row to its arguments."""
-        usual = (self.moments.published, problem.caps[self.cap], problem.dropout_factor)
+        usual = (self.moments.published, problem.caps["final"], problem.dropout_factor)
         changes = [
             None if own is None else self.typed([np.asarray(own)] * total if rows is None else rows)
             for rows, own in zip(given, usual, strict=True)
@@ -162,7 +154,6 @@ class Probe:
             return (
                 *shared,
                 self.moments.of_kind("quantile"),
-                self.cap,
                 jax.tree.map(lambda x: x[rows], changes),
             )
 

@@ -107,9 +107,8 @@ def truncation(probe: Probe, levels: Sequence[float] | None) -> Answer:
     table = pd.DataFrame(
         {"truncate": chosen, "estimate": probe.request.reported(fits.value), "cap": fits.cap}
     )
-    weights = "weights" if probe.cap == "final" else f"{probe.cap} weights"
     sentence = (
-        f"With the cap at quantiles from {chosen[0]:g} to {chosen[-1]:g} of the {weights}, "
+        f"With the cap at quantiles from {chosen[0]:g} to {chosen[-1]:g} of the weights, "
         f"{_span(probe, fits)}. A lower cap steadies the estimate and undoes some of the weighting."
     )
     return probe.answer("truncation", "Truncation level", sentence, table)

@@ -197,9 +197,8 @@ class Design(_Table):
             arguments["censoring"] = False
         caps = {name: x for name, x in chosen.caps.items() if weighted or name != "censoring"}
         raw = [name for name in chosen.raw_caps if weighted or name != "censoring"]
-        if caps or raw or chosen.bound is None:
-            usual = estimator.usual_cap if chosen.bound is None else 1
-            arguments["truncate"] = Caps(arguments.get("truncate", usual), **caps, raw=raw)
+        final = arguments.get("truncate", 1 if keys.get("bound") else estimator.usual_cap)
+        arguments["truncate"] = Caps(final, **caps, raw=raw)
         if self.outcome is None:
             arguments |= {"time": "time", "event": "event"}
         else:

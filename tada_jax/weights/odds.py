@@ -1,4 +1,4 @@
-"""Inverse odds weights, for a target whose patients are known (Westreich et al. 2017)."""
+"""Inverse odds weights, for a target whose patients are known."""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float

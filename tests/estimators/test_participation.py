@@ -115,17 +115,10 @@ def test_a_bound_keeps_the_target_where_the_cap_loses_it(trial):
     fit = point(trial, TARGET, weighting=tada.Weighting(bound=2.5))
     assert fit.balance()["difference_after_cap"].abs().max() < 1e-9
     m, plain = fit.weights()["participation"].to_numpy(), reference(trial, truncate=1)
-    censoring = plain.weights / dense.tilt(moments(trial))[:, None]
-    cap = np.quantile(censoring[censoring > 0], 0.95)
-    raw = m[:, None] * np.minimum(censoring, cap)
+    raw = m[:, None] * plain.weights / dense.tilt(moments(trial))[:, None]
     assert_same_fit(fit, dense.weighted_fit(*arrays(trial), raw, raw.max(), "breslow"))
     assert "within a bound of 2.5" in methods_paragraph(result_of(fit))
     assert f"{np.sum(m > 2.4999999)} patients at the bound" in repr(fit)
-
-    swept = fit.sensitivity().truncation([0.95, 1]).table["estimate"]
-    assert list(swept) == pytest.approx(
-        [fit.hazard_ratio, fit.to_dict()["uncapped"]["hazard_ratio"]]
-    )
 
     low, high = (
         point(trial, make_target(**SHIFT | {"age_sd": 8 + h}), weighting=tada.Weighting(bound=2.5))

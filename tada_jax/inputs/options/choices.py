@@ -85,8 +85,8 @@ class Choices:
     )
     truncate: float | Caps | Literal["auto"] = _model(
         "auto",
-        "The quantile at which weights are capped; 1 caps nothing. Default: 0.95, and 1 for the "
-        "estimators that model the outcome. With a bound, it caps the censoring weights alone.",
+        "The quantile at which weights are capped; 1 caps nothing. Default: 0.95; and 1 with a "
+        "bound, or for the estimators that model the outcome.",
         such_that(_is_truncation, "Give a quantile such as 0.95, or 1 for no cap.", float),
     )
     ties: str = _model(
@@ -181,15 +181,7 @@ class Choices:
             return self.truncate
         if not isinstance(self.truncate, str):
             return Caps(self.truncate)
-        usual = estimator_named(self.estimator).usual_cap
-        if self.baseline.bound is None or usual == 1:
-            return Caps(usual)
-        return Caps(1, censoring=usual if self._weighs_censoring else None)
-
-    @property
-    def _weighs_censoring(self) -> bool:
-        wanted = self.outcome is None and self.censoring is not False
-        return wanted and estimator_named(self.estimator).weighs_censoring
+        return Caps(1 if self.baseline.bound else estimator_named(self.estimator).usual_cap)
 
     @property
     def binding_caps(self) -> dict[str, float]:
@@ -214,7 +206,7 @@ class Choices:
             if each.key in shaping
         }
         survival, estimator = self.outcome is None, estimator_named(self.estimator)
-        weighted = self._weighs_censoring
+        weighted = survival and self.censoring is not False and estimator.weighs_censoring
         # Curves from a model, and a hazard ratio up to a horizon, need all censoring undone.
         undone = estimator.models_outcome or self.horizon is not None
         return Method(

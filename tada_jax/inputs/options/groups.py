@@ -138,7 +138,7 @@ class Weighting:
     bound: float | None = _model(
         None,
         "The largest participation weight, where their mean is 1. Unlike a cap, it keeps the "
-        "target met, and the default cap then holds the censoring weights alone.",
+        "target met. It replaces the default cap.",
         such_that(lambda x: is_number(x) and x > 1, "Give a number above 1, such as 5.", float),
         in_studies=True,
     )
