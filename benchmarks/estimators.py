@@ -38,7 +38,7 @@ RESAMPLED = {
     ("capped", "adjusted"): None,
     ("bound", "adjusted"): [50],
     ("entropy", "standardized"): None,
-    ("spline", "standardized"): [50],
+    ("spline", "standardized"): [20, 50],
     ("entropy", "augmented"): None,
 }
 """The settings that get a bootstrap, and the grid's censoring levels if not all of them."""
