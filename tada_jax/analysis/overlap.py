@@ -3,19 +3,15 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
 
 from tada_jax.estimators.problem import padded_size
 from tada_jax.inference.devices import Runtime
 from tada_jax.inference.programs import program
 from tada_jax.inputs.target.patients.sample import TargetSample, terms_of
-from tada_jax.numerics.arrays import standardise
-from tada_jax.numerics.columns import Columns
 from tada_jax.numerics.effort import Effort
-from tada_jax.weights.logistic import fit_logistic
+from tada_jax.weights.logistic import log_odds
 
 _CHANCE = 0.01
 """How often two samples of one population may show any region."""
@@ -44,11 +40,7 @@ class Overlap(NamedTuple):
         return float(sum(self.regions.values()))
 
 
-@program("the overlap")
-def _scores(features: Array, in_target: Array, mass: Array) -> Array:
-    columns = Columns.of(jnp.concatenate([jnp.ones_like(mass)[None], standardise(features)[0]]))
-    start = jnp.zeros(len(features) + 1, mass.dtype)
-    return columns.scores(fit_logistic(columns, in_target, mass, start)[0])
+_fitted = program("the overlap")(log_odds)
 
 
 def _log_odds(sample: TargetSample, runtime: Runtime) -> np.ndarray:
@@ -59,7 +51,7 @@ def _log_odds(sample: TargetSample, runtime: Runtime) -> np.ndarray:
     spare = (0, rows - len(mass))
     given = np.pad(features, [(0, 0), spare], "edge"), np.arange(rows) >= size, np.pad(mass, spare)
     with runtime.active():
-        scores = _scores(Effort.of(rows, 1), *runtime.typed([1.0 * x for x in given]))
+        scores, _ = _fitted(Effort.of(rows, 1), *runtime.typed([1.0 * x for x in given]))
     return np.asarray(scores, float)[: len(mass)]
 
 
@@ -73,7 +65,7 @@ class _Term(NamedTuple):
     def beyond(self, side: int, end: float) -> str:
         """In words, the values past the trial's last."""
         if self.level is not None:
-            return f"{self.name} {'=' if side > 0 else 'other than'} {self.level}"
+            return f"{self.name} = {self.level}"
         return f"{self.name} {'above' if side > 0 else 'below'} {end:.4g}"
 
 

@@ -229,6 +229,11 @@ class Result:
         return np.asarray(self.weights.participation, np.float64)[: self.n]
 
     @property
+    def counts_target_error(self) -> bool:
+        """Whether intervals include the sampling error of the target's summaries or patients."""
+        return self.options.target_error or self.inputs.sample is not None
+
+    @property
     def uses_weights(self) -> bool:
         """Whether the curves depend on the participation weights."""
         return uses_weights(self.problem)

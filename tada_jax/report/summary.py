@@ -32,8 +32,7 @@ def interval_words(result: Result) -> str:
         words += f" ({result.failed_resamples} failed)"
     else:
         return "No intervals: no resamples were drawn."
-    sampled = options.target_error or result.inputs.sample is not None
-    return words + ", with the target's sampling error" * sampled + "."
+    return words + ", with the target's sampling error" * result.counts_target_error + "."
 
 
 def _cap_words(result: Result) -> str:

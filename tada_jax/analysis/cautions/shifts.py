@@ -75,9 +75,8 @@ def _of_means(result: Result, free: Result) -> str | None:
         weights = diagnostics.everyones(fit, diagnostics.at_start)
         totals = np.bincount(arm, weights * exposure)
         means = np.bincount(arm, weights * response) / totals
-        return signs @ means, signs[arm] * weights * (response - means[arm] * exposure) / totals[
-            arm
-        ]
+        residuals = response - means[arm] * exposure
+        return signs @ means, signs[arm] * weights * residuals / totals[arm]
 
     (own, noise), (other, more) = contrast(result), contrast(free)
     if not _matters(own - other, noise - more, _MEAN * response.std() / exposure.mean()):

@@ -47,8 +47,7 @@ def _of_settings(found: Extrapolated) -> Iterator[str]:
             f"until is {settings.until:g}, and follow-up lasts until {last:g}, so nothing is "
             "extrapolated. Give it in the trial's own unit of time."
         )
-    sampled = found.result.options.target_error or found.result.inputs.sample is not None
-    if found.cohort is not None and sampled:
+    if found.cohort is not None and found.result.counts_target_error:
         yield (
             "The life table's floor takes the target's age and sex as exact, so the intervals lack "
             "that part of its sampling error. With a small target, try other values of age (--age)."

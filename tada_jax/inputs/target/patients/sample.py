@@ -46,7 +46,6 @@ class TargetSample(NamedTuple):
     numbers: TargetColumns
     moments: Moments
     summarised: Target
-    formula: str | None
     outcome: Terms | None
     left_out: int
 
@@ -150,7 +149,6 @@ def read_sample(
         TargetColumns(values[:, size:], weights, outcome and outcome.values[:, size:]),
         Moments(statistics, values[:, :size], complete),
         summarised,
-        table.formula,
         outcome and outcome._replace(values=outcome.values[:, :size]),
         len(table.frame) - len(weights),
     )
